@@ -1,0 +1,1 @@
+"""The cell model, its JSON file, the presets and a simulator."""

@@ -1,0 +1,1 @@
+"""Files that people bring: cycler exports and CAN logs."""

@@ -1,0 +1,1 @@
+"""From samples to snapshots: estimators, divergence, limits and alarms. No I/O, no clock."""

@@ -1,0 +1,1 @@
+"""Where snapshots go: MQTT, Prometheus, the page and CSV files."""

@@ -1,0 +1,40 @@
+"""One time step of measurements for a batch of cells: what every source makes."""
+
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """Each field has one value per cell. + is charge, and NaN is unknown."""
+
+    dt_s: Floats
+    """Time since the previous sample."""
+    voltage_v: Floats
+    """A reading that no earlier sample carried, or NaN."""
+    current_a: Floats
+    """The current at the moment of that reading."""
+    mean_current_a: Floats
+    """The charge counted in this step, divided by `dt_s`. NaN marks the step as a silence."""
+    temperature_c: Floats
+
+    @classmethod
+    def of(
+        cls,
+        voltage_v: ArrayLike,
+        current_a: ArrayLike,
+        temperature_c: ArrayLike = np.nan,
+        dt_s: ArrayLike = 1.0,
+    ) -> Self:
+        """A sample from scalars or arrays, with the current steady through the step."""
+        columns = np.broadcast_arrays(
+            dt_s, np.atleast_1d(voltage_v), current_a, current_a, temperature_c
+        )
+        return cls(*(np.array(column, dtype=float) for column in columns))
