@@ -1,0 +1,1 @@
+"""Accuracy, speed and endurance, measured. Run a module with `python -m benchmarks.NAME`."""

@@ -1,0 +1,1 @@
+"""Filter steps that the methods share. The cell axis is always last."""

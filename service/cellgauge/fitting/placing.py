@@ -1,0 +1,81 @@
+"""Finds where in SOC each test starts: from a full charge if it shows one, else by voltage."""
+
+import numpy as np
+
+from cellgauge.cell.model import CellModel, sag, transfer
+from cellgauge.fitting.cell_test import REST_C, CellTest
+from cellgauge.sample import Floats, Ints
+
+_USUAL_TOP_V = {"nmc": 4.2, "nca": 4.2, "lfp": 3.6}
+_LOWEST_TOP_V = {"nmc": 4.09, "nca": 4.09, "lfp": 3.5}
+_RELAXES_BY_V = {"nmc": 0.045, "nca": 0.045, "lfp": 0.2}  # a full cell rests this far below
+_TAPERED_C = 0.11
+_SNAPS_TO_FULL = 0.975  # a test that starts this high by its voltage was started from full
+
+
+def _charge_ends(test: CellTest, above_v: float) -> Ints:
+    """Rows where a sustained charge ends at a low current and a high voltage."""
+    charging = test.current_c > REST_C
+    ends = charging & ~np.append(charging[1:], False)
+    sustained = test.lagged_c[-2] > 0.5 * test.current_c
+    low = test.current_c < _TAPERED_C
+    return np.flatnonzero(ends & sustained & low & (test.voltage_v > above_v))
+
+
+def top_voltage_v(tests: list[CellTest], chemistry: str) -> float:
+    """The voltage to which these tests charge the cell."""
+    lowest_v = _LOWEST_TOP_V[chemistry]
+    ends_v = np.concatenate([test.voltage_v[_charge_ends(test, lowest_v)] for test in tests])
+    return float(ends_v.max()) if len(ends_v) else _USUAL_TOP_V[chemistry]
+
+
+def place_at_full_charge(test: CellTest, top_v: float, chemistry: str) -> CellTest:
+    full = _charge_ends(test, top_v - (0.08 if test.kind == "slow" else 0.02)).tolist()
+    settled = -_TAPERED_C < test.current_c[0] < REST_C
+    if settled and test.voltage_v[0] > top_v - _RELAXES_BY_V[chemistry]:
+        full = [0, *(row for row in full if test.soc[:row].min(initial=0) < -0.1)]
+    if not full:
+        return test
+    # Between two full charges, what the counter fails to return to is its drift.
+    drift = np.interp(test.time_s, test.time_s[full], test.soc[full])
+    return test.placed(1 + test.soc - drift, "full charge")
+
+
+def place_by_voltage(test: CellTest, model: CellModel) -> CellTest:
+    counted = test.soc - test.soc.max()
+    rows = np.unique(np.linspace(0, len(counted) - 1, 1500).astype(np.intp))
+    hysteresis = test.placed(counted + 0.9, "").hysteresis()[rows]
+    trust = 1 / (0.3 + np.abs(test.lagged_c[2, rows]) + np.abs(test.current_c[rows]))
+
+    def misfit(highest_soc: float) -> float:
+        relaxed_v, drop_v = _voltage_parts(
+            test, rows, counted[rows] + highest_soc, hysteresis, model
+        )
+        error_v = test.voltage_v[rows] - relaxed_v
+        if model.file.doubt.resistance_ratio > 0.5:  # a generic cell: its resistance is a guess
+            drop_v = drop_v * np.clip(error_v @ drop_v / (drop_v @ drop_v + 1e-12), 0.1, 10)
+        return float(np.mean(trust * np.abs(error_v - drop_v)))
+
+    highest = min(np.arange(1.0, 0.0, -0.0025).tolist(), key=misfit)
+    if highest + counted[0] > _SNAPS_TO_FULL:
+        return test.placed(1 + counted - counted[0], "voltage (full)")
+    return test.placed(counted + highest, "voltage")
+
+
+def _voltage_parts(
+    test: CellTest, rows: Ints, soc: Floats, hysteresis: Floats, model: CellModel
+) -> tuple[Floats, Floats]:
+    elements = model.elements(soc, test.temperature_c[rows])
+    current_c, lagged_c = test.current_c[rows], test.lagged_c[:, rows]
+    surface_v = model.ocv_v(soc + (elements.lag_soc_per_c * lagged_c).sum(axis=0))
+    drop_v = elements.series_ohm_ah * current_c + elements.transfer_ohm_ah * transfer(current_c)
+    drop_v += (elements.lag_ohm_ah * lagged_c).sum(axis=0) + elements.sag_ohm_ah * sag(lagged_c)
+    ocv_v = model.ocv_v(soc)
+    return ocv_v + elements.hysteresis_v * hysteresis, drop_v + surface_v - ocv_v
+
+
+def residual_v(test: CellTest, model: CellModel) -> Floats:
+    """Measured voltage less the model's, for a placed test."""
+    rows = np.arange(len(test.soc))
+    relaxed_v, drop_v = _voltage_parts(test, rows, test.soc, test.hysteresis(), model)
+    return test.voltage_v - relaxed_v - drop_v
