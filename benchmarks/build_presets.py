@@ -20,7 +20,7 @@ CREDITS = {
     "lfp": "A123 ANR26650M1B, measured by A. Kawakita de Souza, doi:10.17632/p8kf893yv3.1, "
     "CC BY 4.0",
 }
-SHARES = {"nmc": {"nmc": 0.6, "nca": 0.4}, "nca": {"nca": 0.7, "nmc": 0.3}, "lfp": {"lfp": 1.0}}
+SHARES = {"nmc": {"nmc": 0.7, "nca": 0.3}, "nca": {"nca": 0.55, "nmc": 0.45}, "lfp": {"lfp": 1.0}}
 LAYERED = Doubt(resistance_ratio=1.5, slow_resistance_ratio=0.4, ocv_v=0.02, ocv_soc=0.035)
 DOUBTS = {
     "nmc": LAYERED,
@@ -29,7 +29,7 @@ DOUBTS = {
 }
 MAX_VOLTAGE_V = {"nmc": 4.2, "nca": 4.2, "lfp": 3.65}
 TEMPERATURES_C = np.array([0.0, 10.0, 25.0, 45.0])
-CURVE_SOC = np.arange(-0.05, 1.051, 0.005).round(3)
+CURVE_SOC = np.arange(-0.05, 1.041, 0.005).round(3)
 
 
 def generic(chemistry: str, fitted: dict[str, CellModel]) -> CellModel:

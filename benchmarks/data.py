@@ -32,7 +32,7 @@ def capacity_ah(chemistry: str) -> float:
 
 def fit_tests(chemistry: str) -> list[CellTest]:
     paths = sorted(cell_folder(chemistry).glob("fit/*.csv"))
-    return [prepare_test(p.name, read_cycler_file(p), 0, capacity_ah(chemistry)) for p in paths]
+    return [prepare_test(p.name, read_cycler_file(p), capacity_ah(chemistry)) for p in paths]
 
 
 def fit_cell(chemistry: str) -> Fit:

@@ -38,3 +38,21 @@ class Sample:
             dt_s, np.atleast_1d(voltage_v), current_a, current_a, temperature_c
         )
         return cls(*(np.array(column, dtype=float) for column in columns))
+
+
+@dataclass(frozen=True, slots=True)
+class PackSample:
+    """A tick of a pack on a bus: its `Sample`, and each signal's last value, NaN if stale."""
+
+    sample: Sample
+    voltage_v: Floats
+    temperature_c: Floats
+    current_a: float
+    bms_soc: float
+    net_charge_ah: float
+    overdue_voltage: Mask
+    """Stale, and not merely awaited since the start."""
+    overdue_temperature: Mask
+    overdue_current: bool
+    skipped: dict[str, int]
+    """Frames and readings left out so far, by reason."""

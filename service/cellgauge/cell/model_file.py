@@ -3,14 +3,14 @@
 import itertools
 import json
 from pathlib import Path
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Final, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from cellgauge.errors import InputError
 from cellgauge.files import read_text
 
-MODEL_VERSION = 1
+MODEL_VERSION: Final = 1
 _MAX_BYTES = 20_000_000
 
 Chemistry: TypeAlias = Literal["nmc", "nca", "lfp"]
@@ -84,8 +84,8 @@ class Equivalent(_Part):
 class Doubt(_Part):
     """One σ of how far a cell that uses this model may be from it."""
 
-    resistance_ratio: Positive = 0.07
-    slow_resistance_ratio: Positive = 0.1
+    resistance_ratio: Positive = 0.16
+    slow_resistance_ratio: Positive = 0.062
     ocv_v: NonNegative = 0.0
     ocv_soc: NonNegative = 0.0
 

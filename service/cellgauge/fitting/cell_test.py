@@ -71,12 +71,13 @@ class CellTest:
         return np.flatnonzero(last & (self.time_s - since_s >= _RESTED_S))
 
 
-def prepare_test(name: str, rows: Rows, cell: int, capacity_ah: float) -> CellTest:
-    dt_s, mean_a = rows.dt_s, rows.mean_current_a[:, cell]
+def prepare_test(name: str, rows: Rows, capacity_ah: float) -> CellTest:
+    """From the rows of one cell."""
+    dt_s, mean_a = rows.dt_s, rows.mean_current_a[:, 0]
     moved_ah = _moved_ah(rows.counter_ah, np.nan_to_num(mean_a) * dt_s / 3600, np.isnan(mean_a))
     soc = np.cumsum(moved_ah) / capacity_ah
-    current_c = rows.current_a[:, cell] / capacity_ah
-    keep = np.isfinite(rows.voltage_v[:, cell]) & np.isfinite(current_c)
+    current_c = rows.current_a[:, 0] / capacity_ah
+    keep = np.isfinite(rows.voltage_v[:, 0]) & np.isfinite(current_c)
     if keep.sum() < 10:
         raise InputError(f"{name}: fewer than 10 rows have a voltage and a current.")
     if np.ptp(soc) > _MAX_SOC_SPAN or np.abs(current_c[keep]).max() > _MAX_C:
@@ -88,14 +89,14 @@ def prepare_test(name: str, rows: Rows, cell: int, capacity_ah: float) -> CellTe
     across_gap_a = moved_ah * 3600 / np.maximum(dt_s, 1e-9)
     mean_c = np.where(np.isnan(mean_a), across_gap_a, mean_a) / capacity_ah
     lagged_c = np.array([_lag(mean_c, dt_s, tau_s) for tau_s in LAGS_S])
-    time_s, temperature_c = np.cumsum(dt_s), rows.temperature_c[:, cell]
+    time_s, temperature_c = np.cumsum(dt_s), rows.temperature_c[:, 0]
     if (measured := np.isfinite(temperature_c)).any():
         temperature_c = np.interp(time_s, time_s[measured], temperature_c[measured])
     return CellTest(
         name=name,
         time_s=time_s[keep],
         dt_s=np.diff(time_s[keep], prepend=time_s[keep][0]),
-        voltage_v=rows.voltage_v[keep, cell],
+        voltage_v=rows.voltage_v[keep, 0],
         current_c=current_c[keep],
         step_c=np.where(np.isnan(mean_a), 0.0, current_c - mean_c)[keep],
         temperature_c=known_temperature(temperature_c[keep]),

@@ -17,19 +17,17 @@ from cellgauge.sample import Floats, Ints
 TABLE_SOC = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1])
 _TABLES = 3 + len(LAGS_S)
 _FIRST_SHIFTING_LAG = 1
-_BLOCK_S, _LEVEL_WEIGHT = 120.0, 0.1
-_END_FREEDOM=1
-_CHARGE_WEIGHT=1
+_BLOCK_S, _LEVEL_WEIGHT = 120.0, 0.1  # a block's mean error counts this much of its rows'
 _MAX_ROWS = 50_000
 _OUTLIER_V = 0.008
 _SLOW_WEIGHT = 0.05  # a slow test gives shape, but its counter drifts and its cell never rests
 _STEP_C = 0.3  # rows beside a larger step count less: the two channels are not read at once
 # Penalties, in seconds of data at 1 C. They make a table follow its neighbours into a corner
 # that no test reached.
-_SMOOTH_SOC_S, _SMOOTH_TEMPERATURE_S, _SMOOTH_OCV_S = 30.0, 3.0, 5.0
-_SMOOTH_HYSTERESIS, _SMOOTH_TABLES = 30.0, np.array([1, 1, 1, 1, 1, 1, 1, 1.0])
-_BEND_END=0.15
-_SHRINK_S = np.array([0, 0, 0.1, 0, 0, 0.01, 0.1, 3.0])
+_SMOOTH_SOC_S, _SMOOTH_TEMPERATURE_S, _SMOOTH_OCV_S = 30.0, 1.0, 5.0
+_SMOOTH_HYSTERESIS = 30.0  # times the resistances'
+_KNEE_SOC = 0.15
+_SHRINK_S = np.array([0, 0, 0.1, 0, 0, 0.01, 0.1, 3.0])  # the slow terms look like OCV
 _ERROR_FLOOR_V, _UNTESTED_ERROR_V, _ERROR_PRIOR_S = 0.002, 0.03, 30.0
 
 
@@ -73,7 +71,6 @@ class _Rows:
             every = np.where(quiet, 10 * stride, stride)
             weight = np.clip(test.dt_s, 0.01, 10) * np.where(quiet, 0.3 * every, every)
             weight *= _SLOW_WEIGHT if test.kind == "slow" else 1.0
-            weight *= np.where(test.lagged_c[2] > 0.7 * np.abs(test.current_c) + 0.02, _CHARGE_WEIGHT, 1)
             jump_c = np.abs(np.diff(test.current_c, prepend=0))
             weight /= 1 + (np.maximum(jump_c, np.roll(jump_c, -1)) / _STEP_C) ** 2
             block = np.floor(test.time_s / _BLOCK_S) * len(tests) + number
@@ -153,33 +150,30 @@ def _solve(normal: Floats, projected: Floats) -> Floats:
     return solution
 
 
-def _roughness(size: int, weights: Floats | float = 1.0) -> Floats:
+def _roughness(size: int) -> Floats:
     differences = np.diff(np.eye(size), axis=0)
-    return (differences.T * weights) @ differences
+    return differences.T @ differences
 
 
 def _penalty(soc: Floats, temperatures: int, gains: int, skews: int) -> Floats:
     bends = np.diff(np.diff(np.eye(len(soc)), axis=0) / np.diff(soc)[:, None], axis=0)
     # Cells of one type differ most near empty, where the curve may leave the shape more freely.
-    bends *= np.clip((soc[1:-1, None] - soc[0]) / _BEND_END, 0.05, 1) ** 2
+    bends *= np.clip((soc[1:-1, None] - soc[0]) / _KNEE_SOC, 0.05, 1) ** 2
     across = _SMOOTH_TEMPERATURE_S * _roughness(temperatures)
-    table = _SMOOTH_SOC_S * np.kron(np.eye(temperatures), _roughness(len(TABLE_SOC), np.where(TABLE_SOC[1:]<=.2,_END_FREEDOM,1)))
+    table = _SMOOTH_SOC_S * np.kron(np.eye(temperatures), _roughness(len(TABLE_SOC)))
     table += np.kron(across, np.eye(len(TABLE_SOC)))
     penalty: Floats = linalg.block_diag(
         _SMOOTH_OCV_S * bends.T @ bends,
         np.kron(np.eye(gains // temperatures), across) + 0.1 * np.eye(gains),
         _SMOOTH_HYSTERESIS * table + np.eye(len(table)),
-        *(
-            smooth * table + shrink_s * np.eye(len(table))
-            for smooth, shrink_s in zip(_SMOOTH_TABLES, _SHRINK_S, strict=True)
-        ),
+        *(table + shrink_s * np.eye(len(table)) for shrink_s in _SHRINK_S),
         0.1 * np.eye(skews),
     )
     return penalty
 
 
 def _error_table(corner: sparse.csr_array, rows: _Rows, error_v: Floats) -> Floats:
-    """The RMS error under load around each knot, and a wide one where there was no load."""
+    """The RMS error under load around each knot, and more where the load never changed."""
     weight = rows.weight * np.clip(np.abs(rows.lagged_c[2]) / 0.2, 0.02, 1)
     squares = corner.T @ (weight * np.minimum(error_v**2, 0.2**2)) / (corner.T @ weight + 1)
     changing = np.minimum(np.abs(rows.lagged_c[0] - rows.lagged_c[2]) / 0.3, 1) ** 2

@@ -17,14 +17,16 @@ from cellgauge.logs import fields as spelling
 from cellgauge.logs.columns import Column, ColumnHints, choose_columns
 from cellgauge.logs.intervals import Intervals
 from cellgauge.logs.table import Row, read_table
-from cellgauge.sample import Floats, Sample
+from cellgauge.sample import Floats
 
 log = logging.getLogger(__name__)
 
 CHUNK_ROWS = 512
 RECORDING_TITLE = "# cellgauge recording, version "
 RECORDING_VERSION = 1
+SIGN_ADVICE = "the voltage moves against the current. If + means discharge, add --positive discharge."
 _PREVIEW_ROWS = 500
+_CLEAR_STEP_V = 0.01
 _MAX_CELLS = 10_000
 _REAL_TEMPERATURE_C = (-80.0, 300.0)  # an open thermocouple reads far outside this
 _DISCHARGING = re.compile(r"d|.*(dch|dis|dc$).*", re.IGNORECASE)
@@ -43,20 +45,18 @@ class Rows:
     mean_current_a: Floats
     temperature_c: Floats
 
-    def sample(self, row: int) -> Sample:
-        return Sample(
-            np.full(self.voltage_v.shape[1], self.dt_s[row]),
-            self.voltage_v[row],
-            self.current_a[row],
-            self.mean_current_a[row],
-            self.temperature_c[row],
-        )
+    def of_cell(self, index: int) -> "Rows":
+        values = (getattr(self, item.name) for item in fields(self))
+        return Rows(*(value if value.ndim == 1 else value[:, [index]] for value in values))
+
+
+def joined(chunks: list[Rows]) -> Rows:
+    return Rows(*(np.concatenate([getattr(c, f.name) for c in chunks]) for f in fields(Rows)))
 
 
 def read_cycler_file(path: Path, hints: ColumnHints | None = None) -> Rows:
     """The whole file at once."""
-    chunks = list(CyclerFile(path, hints or ColumnHints()).chunks())
-    return Rows(*(np.concatenate([getattr(c, f.name) for c in chunks]) for f in fields(Rows)))
+    return joined(list(CyclerFile(path, hints or ColumnHints()).chunks()))
 
 
 class CyclerFile:
@@ -65,6 +65,7 @@ class CyclerFile:
         self.file = InputFile(path)
         self._hints = hints
         self._intervals = Intervals()
+        self._steps_with = self._steps_against = 0
         self._remarks: Counter[str] = Counter()
         self._first_line: dict[str, int] = {}
         try:
@@ -74,7 +75,9 @@ class CyclerFile:
             raise
 
     def _open_table(self) -> None:
-        version = re.match(re.escape(RECORDING_TITLE.encode()) + rb"(\d{1,9})", self.file.head)
+        version = re.match(re.escape(RECORDING_TITLE.encode()) + rb"(\d{1,9}).*", self.file.head)
+        self.recording = version[0].strip() if version else None
+        """The title that the files of one recording share."""
         if version and int(version[1]) > RECORDING_VERSION:
             raise InputError(f"{self.path}: recorded by a newer cellgauge. Upgrade to read it.")
         table = read_table(self.file, self._hints)
@@ -173,6 +176,7 @@ class CyclerFile:
                 if chunk:
                     rows = self._convert(chunk)
                     found_any |= bool(np.isfinite(rows.voltage_v).any())
+                    self._count_steps(rows)
                     yield rows
         for remark, count in self._remarks.items():
             first = self._first_line[remark]
@@ -181,6 +185,19 @@ class CyclerFile:
             log.warning("%s: time steps back %d time(s); the rows are kept.", self.path, steps_back)
         if not found_any:
             raise InputError(f"{self.path}: no row has both a readable time and a voltage.")
+
+    @property
+    def sign_is_contradicted(self) -> bool:
+        return self._steps_against > 3 * self._steps_with
+
+    def _count_steps(self, rows: Rows) -> None:
+        known = np.isfinite(rows.voltage_v[:, 0] + rows.current_a[:, 0])
+        voltage_v, current_a = rows.voltage_v[known, 0], rows.current_a[known, 0]
+        step_v, step_a = np.diff(voltage_v), np.diff(current_a)
+        large = np.abs(step_a) > 0.3 * np.abs(current_a).max(initial=0)
+        clear = large & (np.abs(step_v) > _CLEAR_STEP_V)
+        self._steps_with += int(np.count_nonzero(clear & (step_v * step_a > 0)))
+        self._steps_against += int(np.count_nonzero(clear & (step_v * step_a < 0)))
 
     def _convert(self, chunk: list[tuple[float, Row]]) -> Rows:
         rows = [row for _, row in chunk]

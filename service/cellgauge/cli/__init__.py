@@ -1,0 +1,39 @@
+"""The command line. Each command imports what it needs when it runs, so that --help is quick."""
+
+import os
+import sys
+
+import click
+
+from cellgauge import __version__
+from cellgauge.cli import check, compare, demo, estimate, fit, forget, init, replay, run
+from cellgauge.errors import InputError
+from cellgauge.log_setup import set_up_logging
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="cellgauge")
+@click.pass_context
+def cellgauge(context: click.Context) -> None:
+    """A battery monitor for test benches. Try `cellgauge demo`."""
+    is_daemon = context.invoked_subcommand in ("run", "demo")
+    set_up_logging(timestamps=is_daemon and "JOURNAL_STREAM" not in os.environ)
+
+
+for module in (demo, init, check, run, forget, replay, estimate, fit, compare):
+    cellgauge.add_command(module.command)
+
+
+def main() -> None:
+    # The matrices are tiny, and idle BLAS threads cost memory and spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        cellgauge(prog_name="cellgauge")
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        click.echo(f"Error: {error.filename or 'the output'}: {error.strerror}.", err=True)
+        sys.exit(2)

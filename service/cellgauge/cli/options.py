@@ -1,0 +1,96 @@
+"""Options that several commands share."""
+
+import functools
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import click
+
+from cellgauge.errors import InputError
+
+Command: TypeAlias = Callable[..., None]
+
+
+class Number(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail("it is not a number.", param, ctx)
+        return number
+
+
+PATH = click.Path(path_type=Path)
+CHEMISTRY = click.Choice(["nmc", "nca", "lfp"], case_sensitive=False)
+CAPACITY = Number(0, 1e7, min_open=True)
+RATIO = Number(0, 1)
+SPEED = Number(0.01, 1e6)
+_QUANTITIES = ("time", "voltage", "current", "temperature")
+
+logs_argument = click.argument("logs", metavar="LOG...", nargs=-1, required=True, type=PATH)
+config_option = click.option("--config", required=True, type=PATH, help="The TOML file.")
+cell_option = click.option(
+    "--cell", type=click.IntRange(min=1), help="Which cell of a log with many.  [default: 1]"
+)
+
+
+def _address(_context: click.Context, _parameter: click.Parameter, text: str | None) -> str | None:
+    if text is not None:
+        from cellgauge.config import split_address
+
+        try:
+            split_address(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+    return text
+
+
+listen_option = click.option(
+    "--listen", metavar="HOST:PORT", callback=_address, help="Where HTTP is served."
+)
+
+
+def model_options(command: Command) -> Command:
+    """Gives the command a `model`, and the `model_file` that it came from, if any."""
+
+    @click.option("--model", type=PATH, help="A cell model from `cellgauge fit`.")
+    @click.option("--chemistry", type=CHEMISTRY, help="A preset, in place of --model.")
+    @click.option("--capacity-ah", type=CAPACITY, help="The rated capacity.")
+    @functools.wraps(command)
+    def with_model(
+        model: Path | None, chemistry: str | None, capacity_ah: float | None, **others: object
+    ) -> None:
+        from cellgauge.cell.model import CellModel
+
+        if model and not chemistry:
+            loaded = CellModel.load(model)
+            loaded = loaded.resized(capacity_ah or loaded.capacity_ah)
+        elif chemistry and capacity_ah and not model:
+            loaded = CellModel.preset(chemistry, capacity_ah)
+        else:
+            raise InputError("give either --model FILE.json, or --chemistry and --capacity-ah.")
+        command(model=loaded, model_file=model, **others)
+
+    return with_model
+
+
+def column_options(command: Command) -> Command:
+    """Gives the command `hints` for reading cycler files."""
+
+    @functools.wraps(command)
+    def with_hints(positive: str | None, **others: Any) -> None:
+        from cellgauge.logs.columns import ColumnHints
+
+        names = {q: name for q in _QUANTITIES if (name := others.pop(f"{q}_column"))}
+        units = {q: unit for q in _QUANTITIES if (unit := others.pop(f"{q}_unit"))}
+        command(hints=ColumnHints(names, units, positive), **others)
+
+    signs = click.Choice(["charge", "discharge"], case_sensitive=False)
+    decorated = click.option("--positive", type=signs, help="What + means in the logs.")(with_hints)
+    for quantity in reversed(_QUANTITIES):
+        decorated = click.option(f"--{quantity}-unit", help="Its unit.")(decorated)
+        decorated = click.option(f"--{quantity}-column", help="If it is not found.")(decorated)
+    return decorated

@@ -1,0 +1,1 @@
+"""A simulated bench that talks through our own DBC."""

@@ -1,0 +1,90 @@
+"""Turns conditions per cell into alarms: one for each cell, or one for the pack if many share it."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cellgauge.errors import number_ranges
+from cellgauge.monitor.causes import ADVICE
+from cellgauge.sample import Mask
+
+_MOST_CELL_ALARMS = 8
+_GATHER_S = {"limit": 0.0, "divergence": 10.0, "stale": 10.0, "drift": 0.0}  # for others to join
+
+
+class Condition(NamedTuple):
+    kind: str
+    cause: str
+    estimator: str = ""
+    pages: bool = True
+    """False for a secondary estimator, which must wake nobody."""
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    condition: Condition
+    cell: int | None
+    """None for the pack."""
+    cells: tuple[int, ...]
+    since_s: float
+
+    @property
+    def where(self) -> str:
+        return f"cell{'s' * (len(self.cells) > 1)} {number_ranges(self.cells)}"
+
+    @property
+    def advice(self) -> str:
+        return ADVICE[self.condition.kind, self.condition.cause]
+
+
+class Event(NamedTuple):
+    alarm: Alarm
+    raised: bool
+
+
+@dataclass
+class _Open:
+    first_seen_s: dict[int, float] = field(default_factory=dict)
+    alarms: dict[int | None, Alarm] = field(default_factory=dict)
+
+
+class AlarmBook:
+    def __init__(self, cells: int) -> None:
+        self._common = min(max(2, (cells + 1) // 2), _MOST_CELL_ALARMS + 1)
+        self._open: dict[Condition, _Open] = {}
+
+    @property
+    def active(self) -> list[Alarm]:
+        return [alarm for entry in self._open.values() for alarm in entry.alarms.values()]
+
+    def update(self, now_s: float, conditions: dict[Condition, Mask]) -> list[Event]:
+        """A condition that is left out holds for no cell."""
+        present = {c: np.flatnonzero(mask) + 1 for c, mask in conditions.items() if mask.any()}
+        events = []
+        for condition in {**self._open, **present}:
+            cells = tuple(present[condition].tolist()) if condition in present else ()
+            events += self._follow(now_s, condition, cells)
+            if not cells:
+                del self._open[condition]
+        return events
+
+    def _follow(self, now_s: float, condition: Condition, cells: tuple[int, ...]) -> list[Event]:
+        entry = self._open.setdefault(condition, _Open())
+        alarms, present = entry.alarms, set(cells)
+        ended = [key for key in alarms if not cells or (key is not None and key not in present)]
+        events = [Event(alarms.pop(key), raised=False) for key in ended]
+        new: list[Alarm] = []
+        if None in alarms:
+            alarms[None] = replace(alarms[None], cells=cells)
+        elif len(cells) >= self._common:
+            new = [Alarm(condition, None, cells, now_s)]
+        else:
+            entry.first_seen_s = {cell: entry.first_seen_s.get(cell, now_s) for cell in cells}
+            new = [
+                Alarm(condition, cell, (cell,), now_s)
+                for cell, seen_s in entry.first_seen_s.items()
+                if cell not in alarms and now_s - seen_s >= _GATHER_S[condition.kind]
+            ]
+        alarms |= {alarm.cell: alarm for alarm in new}
+        return events + [Event(alarm, raised=True) for alarm in new]

@@ -1,0 +1,47 @@
+"""Why an alarm is raised, and what to check."""
+
+from enum import IntEnum
+
+
+class Cause(IntEnum):
+    """Of a divergence. It is an integer so that an array can hold one per cell."""
+
+    NONE = 0
+    CURRENT_SIGN_REVERSED = 1
+    CURRENT_SENSOR_DEAD = 2
+    VOLTAGE_STUCK = 3
+    VOLTAGE_OFFSET = 4
+    MODEL_MISMATCH = 5
+    NUMERICAL = 6
+
+
+ADVICE = {
+    ("divergence", "current_sign_reversed"): "The voltage moves against the current. Check "
+    "`positive` under [pack.current], and which way round the sensor is mounted.",
+    ("divergence", "current_sensor_dead"): "The voltage swings as under load while the current "
+    "stands still. Check the current sensor, its supply and its signal.",
+    ("divergence", "voltage_stuck"): "The voltage does not answer the current. Check the cell "
+    "monitoring board and its link to the BMS.",
+    ("divergence", "voltage_offset"): "The voltage jumped with no change of current. Check the "
+    "cell's sense wire and its connector.",
+    ("divergence", "model_mismatch"): "The model does not explain the voltage. Check `chemistry`, "
+    "`capacity_ah` and the current's unit, or fit a model to this cell.",
+    ("divergence", "numerical"): "The estimator's numbers broke down, and it started again. If "
+    "this repeats, check its options and the cell model.",
+    ("limit", "overvoltage"): "The voltage is above its limit. Stop charging.",
+    ("limit", "undervoltage"): "The voltage is below its limit. Stop discharging.",
+    ("limit", "overtemperature"): "The temperature is above its limit. Stop the test.",
+    ("limit", "undertemperature"): "The temperature is below its limit. Do not charge.",
+    ("stale", "no_data"): "No frames arrive from this pack. Check the BMS's supply and the bus.",
+    ("stale", "voltage"): "No valid voltage arrives. Check the cell monitoring board, or run "
+    "`cellgauge check`.",
+    ("stale", "current"): "No valid current arrives, so nothing is estimated. Check the sensor "
+    "and its bus, or run `cellgauge check`.",
+    ("stale", "temperature"): "A temperature sensor has fallen silent. Check its wiring.",
+    ("drift", "soc"): "The SOC is far from the other cells'. Balance the pack; if it comes back, "
+    "test this cell's capacity.",
+    ("drift", "resistance"): "The resistance is well above the other cells'. Check the cell's "
+    "connections.",
+    ("drift", "self_discharge"): "At rest it loses charge that the other cells keep. It may have "
+    "an internal short, or a balancer that is stuck on.",
+}

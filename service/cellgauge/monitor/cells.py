@@ -1,0 +1,136 @@
+"""A batch of cells under several estimators and the checks for divergence."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cellgauge.cell.model import CellModel
+from cellgauge.estimators.estimate import Estimate
+from cellgauge.estimators.registry import create_estimator
+from cellgauge.monitor.causes import Cause
+from cellgauge.monitor.latch import Latch
+from cellgauge.monitor.sensors import SensorChecks
+from cellgauge.monitor.watched import Watched
+from cellgauge.sample import Floats, Ints, Mask, Sample
+
+STATUSES = ("converging", "ok", "stale", "diverged")
+CONVERGING, OK, STALE, DIVERGED = range(4)
+_DIVERGED_SIGMA = 0.15  # no SOC is claimed to be better than this while it is diverged
+_DISAGREES_S, _AGREES_S = 600.0, 30.0
+_DISAGREEING_SOC = 0.15
+_LOAD_MEMORY_S = 600.0
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """One estimator's result for one step."""
+
+    estimate: Estimate
+    status: Ints
+    cause: Ints
+    own_cause: Ints
+    """The cause where it is not a sensor's fault."""
+    restarts: Ints
+
+
+class CellMonitor:
+    """The first estimator is the primary."""
+
+    def __init__(
+        self,
+        model: CellModel,
+        cells: int,
+        estimators: Sequence[str],
+        options: Mapping[str, Mapping[str, object]] | None = None,
+        initial_soc: float | None = None,
+        in_series: bool = False,
+    ) -> None:
+        def watch(name: str) -> Watched:
+            tuning = (options or {}).get(name, {})
+            return Watched(name, partial(create_estimator, name, model, cells, initial_soc, **tuning))
+
+        self.model = model
+        self.watched = [watch(name) for name in estimators]
+        self._sensors = SensorChecks(model, cells, in_series)
+        self._disagreement = [Latch(cells, _DISAGREES_S, _AGREES_S) for _ in estimators]
+        self._load_v: Floats = np.zeros(cells)
+
+    def forget(self, cells: Mask) -> None:
+        self._sensors.forget(cells)
+        for watched in self.watched:
+            watched.forget(cells)
+
+    def step(self, sample: Sample, stale: Mask) -> dict[str, Verdict]:
+        sensors, primary = self._sensors, self.watched[0]
+        was_faulty = sensors.cause > 0
+        counts = primary.estimator.counts_charge
+        sensors.update(sample, primary.estimate.residual_v if counts else None)
+        faulty = sensors.cause > 0
+        if faulty.any() or was_faulty.any():
+            sample = self._handle_faults(sample, faulty, was_faulty)
+        trusted = ~sensors.suspect
+        heard = trusted & np.isfinite(sample.voltage_v + sample.current_a)
+        for watched in self.watched:
+            watched.step(sample, trusted)
+        for watched, disagrees in zip(self.watched, self._disagreeing(sample, heard), strict=True):
+            watched.judge(sample.dt_s, heard, disagrees)
+        return {watched.name: self._verdict(watched, stale) for watched in self.watched}
+
+    def _handle_faults(self, sample: Sample, faulty: Mask, was_faulty: Mask) -> Sample:
+        raised, cleared = faulty & ~was_faulty, was_faulty & ~faulty
+        for watched in self.watched:
+            if raised.any():
+                watched.estimator.distrust(raised)
+            if cleared.any():
+                watched.restart(cleared)
+        cause = self._sensors.cause
+        uncounted = (cause == Cause.CURRENT_SIGN_REVERSED) | (cause == Cause.CURRENT_SENSOR_DEAD)
+        return replace(sample, mean_current_a=np.where(uncounted, np.nan, sample.mean_current_a))
+
+    def _disagreeing(self, sample: Sample, heard: Mask) -> list[Mask]:
+        """A secondary is wrong if it lastingly disagrees with the primary, unless two or more all
+        do and agree with each other: then the primary is."""
+        primary, *others = self.watched
+        if not others:
+            return [self._disagreement[0].on]
+        # The simpler methods take part of a lasting polarisation for OCV.
+        ohm = self.model.typical_ohm(sample.temperature_c)
+        if primary.estimate.resistance_ohm is not None:
+            ohm = np.fmax(ohm, primary.estimate.resistance_ohm)
+        drop_v = np.where(heard, ohm * np.abs(sample.current_a), 0.0)
+        self._load_v = np.maximum(drop_v, self._load_v * np.exp(-sample.dt_s / _LOAD_MEMORY_S))
+        apart = [self._apart(primary, other) for other in others]
+        known = np.isfinite(sample.mean_current_a) & ~self._sensors.suspect
+        outvoted = np.zeros_like(heard)
+        if len(others) > 1:
+            outvoted = np.all(apart, axis=0) & ~self._apart(others[0], others[1])
+        blamed = [outvoted, *(mask & ~outvoted for mask in apart)]
+        return [
+            latch.update(mask, ~mask, sample.dt_s * known)
+            for latch, mask in zip(self._disagreement, blamed, strict=True)
+        ]
+
+    def _apart(self, one: Watched, other: Watched) -> Mask:
+        first, second = one.estimate, other.estimate
+        allowed = _DISAGREEING_SOC + sum(
+            3 * estimate.soc_sigma for estimate in (first, second) if estimate.soc_sigma is not None
+        )
+        far: Mask = np.abs(first.soc - second.soc) > allowed
+        if far.any():
+            methods_v = max(one.estimator.method_error_v, other.estimator.method_error_v)
+            apart_v = np.abs(self.model.ocv_v(first.soc) - self.model.ocv_v(second.soc))
+            far &= (apart_v > methods_v + self._load_v) & (np.minimum(first.soc, second.soc) > 0.05)
+        return far
+
+    def _verdict(self, watched: Watched, stale: Mask) -> Verdict:
+        sensor, estimate = self._sensors.cause, watched.estimate
+        cause = np.where(sensor > 0, sensor, watched.cause)
+        status = np.where(stale, STALE, np.where(cause > 0, DIVERGED, watched.converged * OK))
+        if estimate.soc_sigma is not None and cause.any():
+            sigma = np.maximum(estimate.soc_sigma, _DIVERGED_SIGMA * (cause > 0))
+            estimate = replace(estimate, soc_sigma=sigma)
+        if stale.any():
+            estimate = estimate.only(~stale)
+        return Verdict(estimate, status, cause, watched.cause * (sensor == 0), watched.restarts)

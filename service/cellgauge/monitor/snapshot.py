@@ -1,0 +1,33 @@
+"""Everything that is known after a tick. Outputs read this and nothing else of the pipeline."""
+
+from dataclasses import dataclass
+
+from cellgauge.monitor.alarms import Alarm, Event
+from cellgauge.monitor.cells import Verdict
+from cellgauge.monitor.summary import Summary
+from cellgauge.sample import PackSample
+
+
+@dataclass(frozen=True, slots=True)
+class PackSnapshot:
+    name: str
+    status: str
+    note: str
+    """Why there is no estimate, or what limits it."""
+    measured: PackSample
+    summary: Summary
+    verdicts: dict[str, Verdict]
+    """By estimator, the primary first."""
+    alarms: list[Alarm]
+    events: list[Event]
+
+    @property
+    def primary(self) -> Verdict:
+        return next(iter(self.verdicts.values()))
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    time_s: float
+    """Since the start, on the pipeline's monotonic clock."""
+    packs: list[PackSnapshot]

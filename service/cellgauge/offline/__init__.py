@@ -1,0 +1,1 @@
+"""Files through the pipeline at full speed: estimate, replay, compare and fit."""

@@ -1,0 +1,138 @@
+"""Cycler files through the monitor, into CSV. Files of one cell run together as one batch."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from cellgauge.cell.model import CellModel
+from cellgauge.errors import InputError
+from cellgauge.files import refuse_overwrite, replacing
+from cellgauge.logs.columns import ColumnHints
+from cellgauge.logs.cycler import SIGN_ADVICE, CyclerFile, Rows
+from cellgauge.monitor.causes import ADVICE, Cause
+from cellgauge.monitor.cells import CellMonitor
+from cellgauge.offline.batch import check_scale, samples
+from cellgauge.outputs.csv_rows import CsvLayout, label_codes
+from cellgauge.sample import Floats, Ints
+
+log = logging.getLogger(__name__)
+
+_FILES_PER_BATCH = 64
+_STALE_AFTER_S = 300.0  # of rows without a voltage and a current
+
+
+def result_paths(logs: list[Path], folder: Path, other_inputs: list[Path]) -> list[Path]:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file. --out names a folder for the results.")
+    sources: dict[str, Path] = {}
+    results = []
+    for path in logs:
+        name = Path(path.stem if path.suffix.lower() == ".gz" else path.name or "result")
+        result = folder / (name if name.suffix.lower() == ".csv" else f"{name.stem}.csv")
+        if (key := result.name.lower()) in sources:
+            raise InputError(
+                f"{sources[key]} and {path} would both be written to {result}. Rename one, or "
+                "run them with different --out folders."
+            )
+        if result.exists():
+            refuse_overwrite(result, logs + other_inputs)
+        sources[key] = path
+        results.append(result)
+    return results
+
+
+@dataclass
+class _Job:
+    source: CyclerFile
+    result: TextIO
+    layout: CsvLayout | None = None
+    causes: set[int] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Estimation:
+    model: CellModel
+    estimator: str
+    initial_soc: float | None
+    hints: ColumnHints
+    progress: Callable[[int], None]
+    """Told how many more bytes have been read."""
+
+    def run(self, logs: list[Path], results: list[Path]) -> None:
+        # Files of like size end together, so few steps run for a batch that is nearly done.
+        pairs = iter(sorted(zip(logs, results, strict=True), key=lambda pair: _size(pair[0])))
+        while batch := list(itertools.islice(pairs, _FILES_PER_BATCH)):
+            with ExitStack() as stack:
+                sources = []
+                for path, _ in batch:
+                    sources.append(CyclerFile(path, self.hints))
+                    stack.enter_context(sources[-1].file)
+                files = [stack.enter_context(replacing(result)) for _, result in batch]
+                jobs = [_Job(*pair) for pair in zip(sources, files, strict=True)]
+                single = [job for job in jobs if job.source.cells == 1]
+                for group in filter(None, [single, *([j] for j in jobs if j.source.cells > 1)]):
+                    self._run_together(group)
+
+    def _run_together(self, jobs: list[_Job]) -> None:
+        width = jobs[0].source.cells
+        cells, read = width * len(jobs), 0
+        monitor = CellMonitor(self.model, cells, [self.estimator], None, self.initial_soc, width > 1)
+        unheard_s = np.full(cells, np.inf)
+        for chunks in itertools.zip_longest(*(self._checked(job.source) for job in jobs)):
+            values: dict[str, list[Floats]] = {}
+            codes = []
+            for sample in samples(chunks):
+                heard = np.isfinite(sample.voltage_v + sample.current_a)
+                unheard_s = np.where(heard, 0.0, unheard_s + sample.dt_s)
+                verdict = monitor.step(sample, unheard_s > _STALE_AFTER_S)[self.estimator]
+                for name, column in verdict.estimate.columns().items():
+                    values.setdefault(name, []).append(column)
+                codes.append(label_codes(verdict))
+            estimates = {name: np.array(v) for name, v in values.items() if len(v) == len(codes)}
+            all_codes = np.array(codes)
+            for index, (job, rows) in enumerate(zip(jobs, chunks, strict=True)):
+                if rows is not None:
+                    own = np.s_[: len(rows.time_s), index * width : (index + 1) * width]
+                    _write(job, rows, {n: v[own] for n, v in estimates.items()}, all_codes[own])
+            before, read = read, sum(job.source.file.bytes_read for job in jobs)
+            self.progress(read - before)
+
+    def _checked(self, source: CyclerFile) -> Iterator[Rows]:
+        for rows in source.chunks():
+            check_scale(source.path, rows, self.model.capacity_ah)
+            yield rows
+        if source.sign_is_contradicted:
+            log.warning("%s: %s", str(source.path), SIGN_ADVICE)
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
+def _write(job: _Job, rows: Rows, estimates: dict[str, Floats], codes: Ints) -> None:
+    times, cells = codes.shape
+    columns: dict[str, Floats | float] = {"time_s": np.repeat(rows.time_s, cells)}
+    if cells > 1:
+        columns["cell"] = np.tile(np.arange(1.0, cells + 1), times)
+        columns["pack_voltage_v"] = np.repeat(rows.pack_voltage_v, cells)
+    measured = {name: getattr(rows, name) for name in ("voltage_v", "current_a", "temperature_c")}
+    columns |= {name: values.ravel() for name, values in (measured | estimates).items()}
+    if job.layout is None:
+        job.layout = CsvLayout(columns)
+        job.result.write(job.layout.header)
+    job.result.write(job.layout.text(job.layout.table(columns, codes.size), codes.ravel()))
+
+    causes = codes % len(Cause)
+    for cause in set(np.unique(causes).tolist()) - job.causes - {Cause.NONE}:
+        job.causes.add(cause)
+        name, at_s = Cause(cause).name.lower(), rows.time_s[(causes == cause).any(axis=1)][0]
+        advice = ADVICE["divergence", name]
+        if cause == Cause.CURRENT_SIGN_REVERSED:
+            advice = SIGN_ADVICE.capitalize()
+        log.warning("%s: diverged at %.0f s (%s). %s", str(job.source.path), at_s, name, advice)

@@ -1,0 +1,1 @@
+"""From a DBC to a working config: init and check."""

@@ -1,0 +1,67 @@
+"""What the live outputs show: the newest Snapshot, and the daemon's own health."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from cellgauge.monitor.snapshot import Snapshot
+
+_HEALTHY_WITHIN_S = 5.0
+
+
+@dataclass
+class BusHealth:
+    up: bool = True
+    problem: str = ""
+    frames: int = 0
+    error_frames: int = 0
+    lost_frames: int = 0
+    failures: int = 0
+
+
+@dataclass
+class Board:
+    name: str
+    snapshot: Snapshot = field(default_factory=lambda: Snapshot(0.0, []))
+    time: str = ""
+    """The wall clock at the last tick. It labels data, and nothing is computed from it."""
+    buses: dict[str, BusHealth] = field(default_factory=dict)
+    ticks: int = 0
+    missed_ticks: int = 0
+    tick_s: float = 0.0
+    worst_lateness_s: float = 0.0
+    alarms_raised: Counter[tuple[str, str]] = field(default_factory=Counter)
+    broker_connected: bool | None = None
+    """None if there is no broker to connect to."""
+    name_clash: bool = False
+    dropped: Counter[str] = field(default_factory=Counter)
+    """By the queue that was full."""
+    storage_ok: dict[str, bool] = field(default_factory=dict)
+    tick_period_s: float = 1.0
+    _ticked_at_s: float | None = None
+
+    def post(self, snapshot: Snapshot) -> None:
+        self.snapshot, self.ticks, self._ticked_at_s = snapshot, self.ticks + 1, time.monotonic()
+        self.time = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        for pack in snapshot.packs:
+            raised = (event.alarm.condition for event in pack.events if event.raised)
+            self.alarms_raised.update((pack.name, c.kind) for c in raised if c.pages)
+
+    @property
+    def ticking(self) -> bool:
+        within_s = _HEALTHY_WITHIN_S * max(self.tick_period_s, 1.0)
+        return self._ticked_at_s is not None and time.monotonic() - self._ticked_at_s < within_s
+
+    def problems(self) -> list[str]:
+        found = [f"Bus {name} is down: {b.problem}" for name, b in self.buses.items() if not b.up]
+        found += [
+            f"Bus {name} has lost {bus.lost_frames:,} frames since the start."
+            for name, bus in self.buses.items()
+            if bus.lost_frames
+        ]
+        if self.broker_connected is False:
+            found.append("The MQTT broker is not connected.")
+        if self.name_clash:
+            found.append(f"Another daemon on this broker is also named {self.name}.")
+        return found + [f"Cannot write the {use}." for use, ok in self.storage_ok.items() if not ok]

@@ -1,0 +1,72 @@
+"""Results as CSV. Unknown is an empty field."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cellgauge.estimators.estimate import QUANTITIES
+from cellgauge.monitor.causes import Cause
+from cellgauge.monitor.cells import STATUSES, Verdict
+from cellgauge.monitor.snapshot import PackSnapshot
+from cellgauge.names import csv_field
+from cellgauge.sample import Floats, Ints
+
+_FIRST = (
+    *("time_s", "voltage_v", "current_a", "temperature_c"),
+    *("soc", "soc_sigma", "ocv_v", "resistance_ohm", "capacity_ah"),
+)
+_MEASURED = 4  # of the first columns, which keep the input's own digits
+_LABELS = [f"{status},{cause.name.lower() * bool(cause)}" for status in STATUSES for cause in Cause]
+
+
+def label_codes(verdict: Verdict) -> Ints:
+    """Each cell's status and cause in one number."""
+    return verdict.status * len(Cause) + verdict.cause
+
+
+class CsvLayout:
+    """The design's columns, `status`, `cause`, then `pack` if asked for, then the other numbers."""
+
+    def __init__(self, names: Iterable[str], with_pack: bool = False) -> None:
+        self.numbers = list(dict.fromkeys([*_FIRST, *names]))
+        words = ["status", "cause", *["pack"] * with_pack]
+        self.header = ",".join([*_FIRST, *words, *map(csv_field, self.numbers[len(_FIRST) :])]) + "\n"
+        formats = ["%.15g"] + ["%.10g"] * (_MEASURED - 1) + ["%.7g"] * (len(self.numbers) - _MEASURED)
+        self._template = "{},\0,{}\n".format(
+            ",".join(formats[: len(_FIRST)]), ",".join(formats[len(_FIRST) :])
+        ).replace(",\n", "\n")
+
+    def table(self, columns: dict[str, Floats | float], rows: int) -> Floats:
+        table = np.full((len(self.numbers), rows), np.nan)
+        for row, name in zip(table, self.numbers, strict=True):
+            if name in columns:
+                row[:] = columns[name]
+        return table
+
+    def text(self, table: Floats, codes: Ints, pack: str | None = None) -> str:
+        """`table` is (numbers, rows)."""
+        if not len(codes):
+            return ""
+        suffix = "" if pack is None else f",{csv_field(pack)}"
+        finite = np.where(np.isfinite(table), table + 0.0, np.nan)
+        numbers = (self._template * len(codes)) % tuple(finite.T.ravel().tolist())
+        pieces = numbers.replace("nan", "").split("\0")
+        labels = [_LABELS[code] + suffix for code in codes.tolist()]
+        return "".join(map(str.__add__, pieces, labels)) + pieces[-1]
+
+
+def pack_layout(packs: Sequence[PackSnapshot], more: Sequence[str] = ()) -> CsvLayout:
+    known = {name: None for pack in packs for name in pack.primary.estimate.columns()}
+    ordered = [*(name for name in QUANTITIES if name in known), *known]
+    return CsvLayout(["cell", "net_charge_ah", *more, *ordered], with_pack=True)
+
+
+def pack_rows(
+    layout: CsvLayout, time_s: float, pack: PackSnapshot, measured: dict[str, Floats | float]
+) -> str:
+    """A row for each cell."""
+    cells = len(pack.measured.voltage_v)
+    columns = measured | pack.primary.estimate.columns()
+    columns |= {"time_s": time_s, "cell": np.arange(1.0, cells + 1)}
+    columns["net_charge_ah"] = pack.measured.net_charge_ah
+    return layout.text(layout.table(columns, cells), label_codes(pack.primary), pack.name)

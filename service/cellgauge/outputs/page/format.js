@@ -1,0 +1,63 @@
+// Text for numbers and states. Users' text only ever goes into textContent.
+
+export const UNKNOWN = "–";
+export const STATUS = {
+  ok: { sign: "✓", word: "ok" },
+  converging: { sign: "≈", word: "converging" },
+  stale: { sign: "?", word: "stale" },
+  diverged: { sign: "✕", word: "diverged" },
+  alarm: { sign: "▲", word: "alarm" },
+};
+
+export function fixed(value, digits, unit = "", factor = 1) {
+  if (value == null) return UNKNOWN;
+  const text = (value * factor).toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  return unit ? `${text} ${unit}` : text;
+}
+
+export const percent = (ratio, digits = 1) => fixed(ratio, digits, "%", 100);
+
+// Three or four digits, for a coin cell as for a truck.
+export function scaled(value, unit) {
+  if (value == null) return UNKNOWN;
+  const size = Math.abs(value);
+  const [factor, prefix] = size >= 1e4 ? [1e-3, "k"] : size > 0 && size < 0.1 ? [1e3, "m"] : [1, ""];
+  const shown = size * factor;
+  return fixed(value, shown >= 1000 ? 0 : shown >= 10 ? 1 : 2, prefix + unit, factor);
+}
+
+export const plusMinus = (sigma, factor, digits = 1) =>
+  sigma == null ? "" : ` ± ${fixed(2 * sigma, digits, "", factor)}`;
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
+}
+
+export function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+export function showBadge(node, status) {
+  node.className = `badge ${status}`;
+  setText(node, `${STATUS[status].sign} ${STATUS[status].word}`);
+}
+
+export function showFacts(list, facts) {
+  list.replaceChildren(...facts.map(([name, value]) => {
+    const pair = element("div");
+    pair.append(element("dt", name), element("dd", value));
+    return pair;
+  }));
+}
+
+export async function getJson(url) {
+  const response = await fetch(url, { signal: AbortSignal.timeout(4000) });
+  if (!response.ok) throw new Error(response.statusText);
+  return response.json();
+}
