@@ -181,7 +181,9 @@ class PackConfig(Section):
 
     def cell_model(self) -> CellModel:
         """Cells in parallel are one larger cell."""
-        model = CellModel.load(self.model) if self.model else CellModel.preset(str(self.chemistry), 1)
+        model = (
+            CellModel.load(self.model) if self.model else CellModel.preset(str(self.chemistry), 1)
+        )
         return model.resized((self.capacity_ah or model.capacity_ah) * self.parallel)
 
 

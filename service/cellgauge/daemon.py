@@ -10,7 +10,6 @@ import socket
 import time
 from collections.abc import Callable
 
-
 from cellgauge.outputs.board import Board, BusHealth
 from cellgauge.outputs.event_log import log_events
 from cellgauge.outputs.mqtt import MqttOutput

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import cantools
 from cantools.database import Database, Message, Signal
+from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from cellgauge.errors import InputError, did_you_mean
 from cellgauge.files import read_text
@@ -30,7 +31,7 @@ def load_dbc(path: Path) -> Database:
     logging.getLogger("cantools").setLevel(logging.ERROR)  # it warns of each repeated name
     try:
         database = cantools.database.load_string(text, "dbc", strict=False)
-    except cantools.database.UnsupportedDatabaseFormatError as error:
+    except UnsupportedDatabaseFormatError as error:
         reason = " ".join(str(error.e_dbc).split())[:200]
         raise InputError(f"{path}: not a valid DBC: {reason}") from None
     if not isinstance(database, Database) or not database.messages:
@@ -43,19 +44,20 @@ class Signals:
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._files = ", ".join(path.name for path in paths)
-        self.all: list[Located] = []
         self._by_name: dict[str, list[Located]] = defaultdict(list)
         self.file_of = {message: path for path in paths for message in load_dbc(path).messages}
-        seen = set()
-        for message in self.file_of:
-            for signal in message.signals:
-                # A second file that repeats a signal exactly is no ambiguity.
-                same = (message.frame_id, signal.name, signal.start, signal.length, signal.scale)
-                if (identity := (*same, tuple(signal.multiplexer_ids or ()))) not in seen:
-                    seen.add(identity)
-                    self.all.append(located := Located(message, signal))
-                    self._by_name[signal.name].append(located)
-                    self._by_name[located.full_name].append(located)
+        # A later file that repeats a signal exactly takes its place, and is no ambiguity.
+        distinct = {
+            (m.frame_id, s.name, s.start, s.length, s.scale, *(s.multiplexer_ids or ())): Located(
+                m, s
+            )
+            for m in self.file_of
+            for s in m.signals
+        }
+        self.all = list(distinct.values())
+        for located in self.all:
+            self._by_name[located.signal.name].append(located)
+            self._by_name[located.full_name].append(located)
 
     def shortest_name(self, located: Located) -> str:
         name = located.signal.name

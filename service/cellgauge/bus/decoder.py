@@ -83,7 +83,9 @@ def _bits(signal: Signal, message: Message, raw: int) -> tuple[int, int]:
     """The bits that a signal occupies, and theirs when it is `raw`."""
     shift, mask = _position(signal, message)
     if not (-(mask + 1) // 2 if signal.is_signed else 0) <= raw <= mask:
-        raise InputError(f"{message.name}.{signal.name} has {signal.length} bits, too few for {raw}.")
+        raise InputError(
+            f"{message.name}.{signal.name} has {signal.length} bits, too few for {raw}."
+        )
     return mask << shift, (raw & mask) << shift
 
 

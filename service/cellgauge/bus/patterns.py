@@ -42,7 +42,9 @@ def _choices(inside: str, pattern: str) -> Sequence[str]:
             return [chr(letter) for letter in letters]
     if "," in inside:
         return inside.split(",")
-    raise InputError(f"{pattern!r}: write {{{inside}}} as {{1..8}}, {{0..9..3}}, {{A..C}} or {{a,b}}.")
+    raise InputError(
+        f"{pattern!r}: write {{{inside}}} as {{1..8}}, {{0..9..3}}, {{A..C}} or {{a,b}}."
+    )
 
 
 def _expand_braces(text: str, pattern: str) -> list[str]:

@@ -18,7 +18,9 @@ class Sampler:
         self._cells, self._sensors = layout.slots("voltage"), layout.slots("temperature")
         self._current, self._bms_soc = layout.slots("current"), layout.slots("bms_soc")
         count = len(layout.channels)
-        self._given_timeout_s = np.array([c.config.stale_after_s or np.nan for c in layout.channels])
+        self._given_timeout_s = np.array(
+            [c.config.stale_after_s or np.nan for c in layout.channels]
+        )
         self._periods_s = np.full((3, count), _FIRST_PERIOD_S)
         self._heard_s = np.zeros(count)
         self.ever_heard: Mask = np.zeros(count, dtype=bool)
@@ -26,7 +28,8 @@ class Sampler:
         sensors = self._sensors.stop - self._sensors.start
         # Each cell takes the sensors over its share of the string, or else the nearest.
         self._first_sensor = np.arange(layout.cells) * sensors // layout.cells
-        self._now_s = self._net_ah = 0.0
+        self._now_s = self._net_ah = self._woke_s = 0.0
+        self._asleep = False
         self._last_current = (-math.inf, math.nan)
 
     def _timeouts(self) -> Floats:
@@ -49,7 +52,11 @@ class Sampler:
         self._timeout_s = self._timeouts()
         overdue = now_s - self._heard_s > self._timeout_s
         values[overdue] = np.nan
-        self._now_s = now_s
+        # After a silence every signal gets its time to arrive, as it does at the start.
+        if self._asleep and fresh.any():
+            self._woke_s = self._now_s
+        self._now_s, self._asleep = now_s, bool(overdue.all())
+        overdue &= now_s - self._woke_s > self._timeout_s
 
         temperature_c, for_model_c, lost = self._temperatures(values, overdue & self.ever_heard)
         sample = Sample(

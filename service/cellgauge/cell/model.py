@@ -33,7 +33,7 @@ def transfer(current_c: Floats) -> Floats:
 
 def sag(lagged_c: Floats) -> Floats:
     """Any sustained current, however small, holds the voltage a little away from its rest."""
-    return np.arcsinh(lagged_c[-2] / _SAG_KNEE_C) / float(np.arcsinh(1 / _SAG_KNEE_C))
+    return np.asarray(np.arcsinh(lagged_c[-2] / _SAG_KNEE_C) / float(np.arcsinh(1 / _SAG_KNEE_C)))
 
 
 def cold_factor(temperature_c: Floats) -> Floats:
@@ -127,10 +127,10 @@ class CellModel:
         return RcCircuit(circuit.r0_ohm_ah / self.capacity_ah, r_ohm, np.array(circuit.tau_s))
 
     def ocv_v(self, soc: Floats) -> Floats:
-        return np.interp(soc, self._soc, self._ocv_v)
+        return np.asarray(np.interp(soc, self._soc, self._ocv_v))
 
     def soc_at(self, ocv_v: Floats) -> Floats:
-        return np.interp(ocv_v, self._ocv_v, self._soc)
+        return np.asarray(np.interp(ocv_v, self._ocv_v, self._soc))
 
     def ocv_slope_v(self, soc: Floats, span: Floats | float = 0.02) -> Floats:
         """dOCV/dSOC as the secant over ±span, within the curve."""
@@ -141,8 +141,9 @@ class CellModel:
         return slope_v
 
     def energy_wh_per_ah(self, low_soc: Floats, high_soc: Floats) -> Floats:
-        return np.interp(high_soc, self._soc, self._energy_v) - np.interp(
-            low_soc, self._soc, self._energy_v
+        return np.asarray(
+            np.interp(high_soc, self._soc, self._energy_v)
+            - np.interp(low_soc, self._soc, self._energy_v)
         )
 
     def elements(self, soc: Floats, temperature_c: Floats) -> Elements:

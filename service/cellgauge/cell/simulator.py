@@ -35,7 +35,7 @@ def drive_cycle_c(time_s: float) -> float:
 
 
 def true_ocv_v(soc: Floats) -> Floats:
-    return np.interp(soc, _CURVE_SOC, _CURVE_V)
+    return np.asarray(np.interp(soc, _CURVE_SOC, _CURVE_V))
 
 
 @dataclass
@@ -79,7 +79,9 @@ class SimulatedCells:
         stiffer = 1 + 1.5 * np.exp(-np.maximum(self.soc, 0) / 0.08)
         transfer_a = self.capacity_ah * np.arcsinh(current_a / self.capacity_ah)
         felt_a = _OHMIC_SHARE * current_a + _TRANSFER_SHARE * stiffer * transfer_a
-        drop_v = self.resistance_ohm * colder * (felt_a + (_LAG_SHARES * self._lagged_a).sum(axis=0))
+        drop_v = (
+            self.resistance_ohm * colder * (felt_a + (_LAG_SHARES * self._lagged_a).sum(axis=0))
+        )
         heat_c = _KELVIN_PER_WATT_PER_AH * np.abs(drop_v * current_a) / self.capacity_ah
         cooling = -np.expm1(-dt_s / _COOLING_S)
         self.temperature_c += (self.ambient_c + heat_c - self.temperature_c) * cooling

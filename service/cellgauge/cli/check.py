@@ -9,7 +9,12 @@ from cellgauge.cli.options import PATH, config_option
 @click.command("check")
 @config_option
 @click.option("--log", type=PATH, help="Read this CAN log in place of the bus.")
-@click.option("--seconds", type=click.IntRange(0, 3600), default=5, help="How long to listen; 0 only validates.")
+@click.option(
+    "--seconds",
+    type=click.IntRange(0, 3600),
+    default=5,
+    help="How long to listen; 0 only validates.",
+)
 def command(config: Path, log: Path | None, seconds: int) -> None:
     """Validate a config and show what it reads. Exits with 1 if no cell arrives."""
     from cellgauge.cli.terminal import print_table

@@ -3,7 +3,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from cellgauge.cli.options import PATH, RATIO, cell_option, column_options, logs_argument, model_options
+from cellgauge.cli.options import (
+    PATH,
+    RATIO,
+    cell_option,
+    column_options,
+    logs_argument,
+    model_options,
+)
 
 if TYPE_CHECKING:
     from cellgauge.cell.model import CellModel

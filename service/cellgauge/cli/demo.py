@@ -16,7 +16,9 @@ def _fault(_context: click.Context, _parameter: click.Parameter, name: str | Non
 @listen_option
 @click.option("--fault", metavar="NAME", callback=_fault, help="A fault to inject.")
 @click.option("--fault-at", type=click.IntRange(min=0), default=30, help="Simulated seconds.")
-@click.option("--fault-for", type=click.IntRange(min=1), help="Simulated seconds.  [default: for ever]")
+@click.option(
+    "--fault-for", type=click.IntRange(min=1), help="Simulated seconds.  [default: for ever]"
+)
 @click.option("--cells", type=click.IntRange(4, 96), default=16)
 @click.option("--name", default="demo", help="The bench's name.")
 @click.option("--mqtt", metavar="URL", help="A broker to use in place of the embedded one.")

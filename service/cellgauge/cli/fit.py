@@ -3,7 +3,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from cellgauge.cli.options import CAPACITY, CHEMISTRY, PATH, cell_option, column_options, logs_argument
+from cellgauge.cli.options import (
+    CAPACITY,
+    CHEMISTRY,
+    PATH,
+    cell_option,
+    column_options,
+    logs_argument,
+)
 from cellgauge.errors import InputError
 
 if TYPE_CHECKING:

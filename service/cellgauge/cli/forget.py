@@ -9,7 +9,9 @@ from cellgauge.errors import InputError, did_you_mean, number_ranges
 @click.command("forget")
 @config_option
 @click.option("--pack", "name", help="Needed if the config has several.")
-@click.option("--cell", "cells", multiple=True, type=click.IntRange(min=1), help="Only this cell; repeat it.")
+@click.option(
+    "--cell", "cells", multiple=True, type=click.IntRange(min=1), help="Only this cell; repeat it."
+)
 def command(config: Path, name: str | None, cells: tuple[int, ...]) -> None:
     """Discard what was learned, after changing cells."""
     from cellgauge.pipeline import Pipeline
@@ -28,4 +30,6 @@ def command(config: Path, name: str | None, cells: tuple[int, ...]) -> None:
         raise InputError(f"pack {name!r} has {sizes[name]} cells, so no cell {max(cells)}.")
     leave_request(pipeline.config.state.dir, ForgetRequest(pack=name, cells=list(cells)))
     which = f"cell(s) {number_ranges(sorted(set(cells)))}" if cells else "all cells"
-    click.echo(f"Pack {name} forgets {which}: within seconds if the daemon runs, else at its start.")
+    click.echo(
+        f"Pack {name} forgets {which}: within seconds if the daemon runs, else at its start."
+    )

@@ -10,7 +10,9 @@ from cellgauge.errors import InputError
 @click.argument("dbcs", metavar="DBC...", nargs=-1, required=True, type=PATH)
 @click.option("--log", type=PATH, help="A CAN log of the pack, best under a changing load.")
 @click.option("--chemistry", type=CHEMISTRY)
-@click.option("--capacity-ah", type=CAPACITY, help="The rated capacity of one cell or parallel group.")
+@click.option(
+    "--capacity-ah", type=CAPACITY, help="The rated capacity of one cell or parallel group."
+)
 @click.option("--out", required=True, type=PATH, help="The TOML file to write.")
 @click.option("--force", is_flag=True, help="Replace that file if it exists.")
 def command(

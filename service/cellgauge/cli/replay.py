@@ -30,11 +30,18 @@ def command(
     with ExitStack() as stack:
         file = None
         if out:
-            named = [path for pack in pipeline.config.pack for path in (*pack.dbc, pack.model) if path]
+            named = [
+                path for pack in pipeline.config.pack for path in (*pack.dbc, pack.model) if path
+            ]
             refuse_overwrite(out, [log, config, *named])
             file = stack.enter_context(replacing(out))
         if file and not serve:
-            replay(source, pipeline, file, stack.enter_context(progress_bar("replay", log.stat().st_size)))
+            replay(
+                source,
+                pipeline,
+                file,
+                stack.enter_context(progress_bar("replay", log.stat().st_size)),
+            )
             return
 
         import asyncio

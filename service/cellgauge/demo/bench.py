@@ -89,7 +89,9 @@ class Bench:
         wanted_c = {"overtemperature": 45.0, "undertemperature": -65.0}.get(fault or "", 0.0)
         self._extra_c += float(np.clip(wanted_c - self._extra_c, -2, 2))
         swinging = fault == "model-mismatch"
-        self._extra_v = 0.3 * float(np.sin(since_s / 30)) * swinging + 0.15 * (fault == "voltage-offset")
+        self._extra_v = 0.3 * float(np.sin(since_s / 30)) * swinging + 0.15 * (
+            fault == "voltage-offset"
+        )
 
     def _frame(self, at_s: float, name: str, values: dict[str, float]) -> can.Message:
         message = self._dbc.get_message_by_name(name)
@@ -108,7 +110,9 @@ class Bench:
 
     def _slow_frames(self, at_s: float, fault: str | None) -> Iterator[can.Message]:
         read_v = self._true_v + self._random.normal(0, _VOLTAGE_NOISE_V, len(self._true_v))
-        read_v[_ODD] = self._read_v[_ODD] if fault == "voltage-stuck" else read_v[_ODD] + self._extra_v
+        read_v[_ODD] = (
+            self._read_v[_ODD] if fault == "voltage-stuck" else read_v[_ODD] + self._extra_v
+        )
         self._read_v = read_v.copy()
         read_c = self.cells.temperature_c[::CELLS_PER_SENSOR].copy()
         read_c[_ODD // CELLS_PER_SENSOR] += self._extra_c

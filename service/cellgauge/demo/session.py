@@ -27,7 +27,9 @@ _BROKER_PORT = 1883
 _LINE_EVERY_S = 2.0
 
 
-def bench_ticks(bench: Bench, pipeline: Pipeline, duration_s: int | None) -> Generator[Tick, None, None]:
+def bench_ticks(
+    bench: Bench, pipeline: Pipeline, duration_s: int | None
+) -> Generator[Tick, None, None]:
     """In step with the daemon, so that any speed gives the same results."""
     channel = f"cellgauge-demo-{id(bench)}"
     with (

@@ -239,7 +239,11 @@ class Adaptive(Estimator[State]):
         fast_v2 = (tuning.fast_share * polarisation_v) ** 2 + (tuning.shift_share * shift_v) ** 2
 
         sensitivity = np.empty_like(x)
-        sensitivity[SOC], sensitivity[OFFSET], sensitivity[INVERSE_SOH] = slope_v, -instant_ohm_ah, 0
+        sensitivity[SOC], sensitivity[OFFSET], sensitivity[INVERSE_SOH] = (
+            slope_v,
+            -instant_ohm_ah,
+            0,
+        )
         sensitivity[SCALE], sensitivity[SLOW_SCALE] = drop_v, x[SCALE] * slow_v + shift_v
         sensitivity[LEAD], sensitivity[SKEW] = current_c, -instant_ohm_ah * step_c
         per_lag = x[SCALE] * elements.lag_ohm_ah + local_slope_v * elements.lag_soc_per_c
@@ -273,7 +277,7 @@ class Adaptive(Estimator[State]):
             _reset(state, SOC, again, self.first_soc(step), _KNOWS_NOTHING**2)
             for error in (CURVE_ERROR, SLOW_ERROR, FAST_ERROR):
                 _reset(state, error, again, 0.0, 1.0)
-        return again
+        return np.asarray(again)
 
     def _correct(
         self, state: State, step: Step, predicted: Prediction, residual_v: Floats, fresh: Mask
@@ -302,7 +306,9 @@ class Adaptive(Estimator[State]):
         """A lasting residual on a flat stretch points to a steep one: use the slope toward it."""
         from_soc, reach = predicted.surface_soc, self.options.reach_soc
         from_v = self.model.ocv_v(from_soc)
-        toward = np.clip(self.model.soc_at(from_v + state.mean_residual_v) - from_soc, -reach, reach)
+        toward = np.clip(
+            self.model.soc_at(from_v + state.mean_residual_v) - from_soc, -reach, reach
+        )
         slope_v = (self.model.ocv_v(from_soc + toward) - from_v) / toward
         np.fmax(predicted.sensitivity[SOC], slope_v, out=predicted.sensitivity[SOC], where=cells)
 

@@ -25,7 +25,7 @@ class AdaptiveOptions(Options):
     """A cell that is not full has more likely been discharged last than charged."""
     load_sigma_c: PositiveFloat = 0.53
     """Of the load before a start under load."""
-    rest_load_sigma_c: PositiveFloat = 0.15
+    rest_load_sigma_c: PositiveFloat = 0.14
     """Of the load before a start at rest."""
     load_persists: PositiveFloat = 0.49
     """The share of the first current that is taken to have flowed for long."""
@@ -50,7 +50,7 @@ class AdaptiveOptions(Options):
 
     # The model's error. `*_errors` are multiples of the error that the fit found there.
     curve_errors: PositiveFloat = 0.2
-    curve_v: PositiveFloat = 0.0016
+    curve_v: PositiveFloat = 0.0015
     curve_soc: PositiveFloat = 0.0024
     knee_soc: PositiveFloat = 0.011
     """How far the knee near empty can lie from the model's."""
@@ -84,5 +84,5 @@ class AdaptiveOptions(Options):
     outlier_sigmas: PositiveFloat = 4.2
     reach_v: PositiveFloat = 0.017
     """A mean residual this far beyond the polarisation makes it look past a plateau."""
-    reach_soc: PositiveFloat = 0.078
+    reach_soc: PositiveFloat = 0.079
     """How far it looks."""

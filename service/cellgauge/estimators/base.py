@@ -38,7 +38,7 @@ class Step:
 
 def arrays_of(state: object, prefix: str = "") -> dict[str, NDArray[Any]]:
     """The arrays of a dataclass, and of the dataclasses inside it."""
-    arrays = {}
+    arrays: dict[str, NDArray[Any]] = {}
     for name, value in vars(state).items():
         nested = is_dataclass(value)
         arrays |= arrays_of(value, f"{prefix}{name}.") if nested else {prefix + name: value}
@@ -91,7 +91,7 @@ class Estimator(ABC, Generic[State]):
         drop_v = self.model.typical_ohm(step.temperature_c) * step.current_a
         return as_soc(self.model.soc_at(step.voltage_v - drop_v))
 
-    def carry_over(self, old: State, new: State) -> None:  # noqa: B027
+    def carry_over(self, old: State, new: State) -> None:
         """Copies into `new` what a restart should keep."""
 
     def step(self, sample: Sample, trusted: Mask | None = None) -> Estimate:
@@ -124,7 +124,7 @@ class Estimator(ABC, Generic[State]):
         self.started &= ~cells
         self._ran_before &= ~cells
 
-    def distrust(self, cells: Mask) -> None:  # noqa: B027
+    def distrust(self, cells: Mask) -> None:
         """The last minutes of these cells' data were faulty: undo what they taught."""
 
     def arrays(self) -> dict[str, NDArray[Any]]:
@@ -139,7 +139,9 @@ class Estimator(ABC, Generic[State]):
         if np.count_nonzero(measured) < self.cells:
             voltage_v = np.where(measured, voltage_v, 0.0)
             current_a = np.where(measured, current_a, mean_a)
-        return Step(sample.dt_s, voltage_v, current_a, mean_a, sample.temperature_c, fresh, silent_s)
+        return Step(
+            sample.dt_s, voltage_v, current_a, mean_a, sample.temperature_c, fresh, silent_s
+        )
 
     def _start_all(self, step: Step) -> State:
         told = np.isfinite(self._told_soc) & ~self._ran_before

@@ -1,7 +1,7 @@
 """RLS with a fixed forgetting factor: Meng, Boukhnifer and Diallo, "Comparative study of
 lithium-ion battery open-circuit-voltage online estimation methods" (2020), section 3.3.
 
-It identifies the 2RC circuit's difference equation (5), and from it the OCV (8), R0, R1, C1, R2, C2.
+It identifies the 2RC difference equation (5), and from it the OCV (8), R0, R1, C1, R2 and C2.
 Departures: it starts from the model's circuit, and takes voltages relative to the first. Where the
 current is too steady to identify anything, or equation 8 is near its pole, the OCV is the voltage
 less the drop over the last plausible circuit.
@@ -64,7 +64,9 @@ class ForgettingRls(Estimator[State]):
         ocv_v = np.where(plausible, by_equation_v, by_circuit_v)
         np.copyto(state.ocv_v, ocv_v, where=step.fresh)
         soc = as_soc(self.model.soc_at(state.ocv_v))
-        return circuit.report(Estimate(soc, ocv_v=state.ocv_v.copy(), residual_v=error_v), capacity_ah)
+        return circuit.report(
+            Estimate(soc, ocv_v=state.ocv_v.copy(), residual_v=error_v), capacity_ah
+        )
 
 
 class FixedForgetting(ForgettingRls):

@@ -48,13 +48,15 @@ class JointUkf(Estimator[State]):
     @cached_property
     def noise_per_s(self) -> Floats:
         tuning = self.options
-        return np.array([tuning.soc_noise, tuning.rc_noise_v2, *[tuning.parameter_noise] * 3])[:, None]
+        return np.array([tuning.soc_noise, tuning.rc_noise_v2, *[tuning.parameter_noise] * 3])[
+            :, None
+        ]
 
     @cached_property
     def _nominal(self) -> Floats:
         circuit = self.model.one_rc
         values = [circuit.r0_ohm, circuit.r_ohm[0], circuit.tau_s[0] / circuit.r_ohm[0]]
-        return np.log(np.array(values))[:, None]
+        return np.asarray(np.log(np.array(values))[:, None])
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
@@ -78,7 +80,7 @@ class JointUkf(Estimator[State]):
 
         def voltage_v(points: Floats) -> Floats:
             drop_v = points[VP] + np.exp(points[LOG_RO]) * step.current_a
-            return self.model.ocv_v(points[SOC]) + drop_v
+            return np.asarray(self.model.ocv_v(points[SOC]) + drop_v)
 
         noise = self.noise_per_s * step.dt_s
         noise[SOC] += _UNSEEN_SOC2_PER_S * step.silent_s

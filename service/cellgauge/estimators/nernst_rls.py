@@ -3,7 +3,7 @@ Recursive Least Squares with Forgetting" (2011).
 
 V = K0 + K1·ln z + K2·ln(1 − z) + s·M + R2·I + A·U1(k−1) + B·I(k−1), with z counted, s the sign of
 the last current, and θ = [K0, K1, K2, M, R2, A, B] identified by RLS (equations 5 to 14).
-Departures: + is charge; θ starts from the model; z is kept off 0 and 1, and A inside the unit circle.
+Departures: + is charge; θ starts from the model; z is kept off 0 and 1, and A below 1.
 """
 
 from dataclasses import dataclass
@@ -64,7 +64,9 @@ class NernstRls(Estimator[State]):
 
     def advance(self, state: State, step: Step) -> Estimate:
         theta, phi, moved = state.theta, state.regressors, self.counted_soc(step)
-        state.soc = as_soc(state.soc + np.where(moved > 0, self.options.charge_efficiency, 1) * moved)
+        state.soc = as_soc(
+            state.soc + np.where(moved > 0, self.options.charge_efficiency, 1) * moved
+        )
         current_c = step.current_a / self.model.capacity_ah
         phi[:M], phi[R2] = _nernst_terms(state.soc), current_c
         np.copyto(phi[M], np.sign(current_c), where=np.abs(current_c) > _RESTING_C)

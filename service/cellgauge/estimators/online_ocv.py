@@ -90,12 +90,15 @@ class OnlineOcv(Estimator[State]):
     @cached_property
     def _nominal_slow(self) -> Floats:
         r2 = self.model.two_rc.r_ohm[1] * self.model.capacity_ah
-        return np.log(np.array([[r2], [self.model.two_rc.tau_s[1] / r2]]))
+        return np.asarray(np.log(np.array([[r2], [self.model.two_rc.tau_s[1] / r2]])))
 
     def start(self, soc: Floats, step: Step) -> State:
         capacity_ah, zeros = self.model.capacity_ah, np.zeros((2, self.cells))
         scale_ah = capacity_ah * self.model.resistance_factor(step.temperature_c)
-        circuit, current_c = Circuit.start(self.model.two_rc, scale_ah), step.current_a / capacity_ah
+        circuit, current_c = (
+            Circuit.start(self.model.two_rc, scale_ah),
+            step.current_a / capacity_ah,
+        )
         circuit.r, circuit.tau_s = circuit.r[:1], circuit.tau_s[:1]
         window = Window.start(self.options.window, 3, self.cells)
         last = np.vstack([step.voltage_v, current_c, zeros])
@@ -136,19 +139,33 @@ class OnlineOcv(Estimator[State]):
             return points
 
         def voltage_v(points: Floats) -> Floats:
-            curve_v: Floats = np.polynomial.polynomial.polyval(points[SOC], state.curve, False)
-            return curve_v + points[U1] + points[U2] + drop_v
+            curve_v = np.polynomial.polynomial.polyval(points[SOC], state.curve, False)
+            return np.asarray(curve_v + points[U1] + points[U2] + drop_v)
 
         self._filter.predict(state.x, state.covariance, transition, _UKF_NOISE_PER_S * step.dt_s)
         residual_v, variance = self._filter.correct(
-            state.x, state.covariance, voltage_v, step.voltage_v, tuning.voltage_noise_v2, step.fresh
+            state.x,
+            state.covariance,
+            voltage_v,
+            step.voltage_v,
+            tuning.voltage_noise_v2,
+            step.fresh,
         )
         state.x[SOC] = np.clip(state.x[SOC], -0.2, 1.0)
 
         powers = _powers(state.x[SOC])
-        error_v, forgetting = state.ocv_v - rls.predict(state.curve, powers), tuning.curve_forgetting
+        error_v, forgetting = (
+            state.ocv_v - rls.predict(state.curve, powers),
+            tuning.curve_forgetting,
+        )
         rls.update(
-            state.curve, state.curve_covariance, powers, error_v, forgetting, _CURVE_VARIANCE, step.fresh
+            state.curve,
+            state.curve_covariance,
+            powers,
+            error_v,
+            forgetting,
+            _CURVE_VARIANCE,
+            step.fresh,
         )
         _identify_fast(state.fast, step, current_c)
         state.slow.elapsed_s += step.dt_s
@@ -181,7 +198,9 @@ class OnlineOcv(Estimator[State]):
         kalman.correct(x, slow.covariance, sensitivity, u2_v - r2 * x[I2], noise_v2, due)
         kalman.rescale(slow.covariance, 1.0, np.where(due, _SLOW_SIGMA**2, np.inf))
         nominal = self._nominal_slow
-        x[LOG_R2:] = np.clip(x[LOG_R2:], nominal - _PLAUSIBLE_LOG_RATIO, nominal + _PLAUSIBLE_LOG_RATIO)
+        x[LOG_R2:] = np.clip(
+            x[LOG_R2:], nominal - _PLAUSIBLE_LOG_RATIO, nominal + _PLAUSIBLE_LOG_RATIO
+        )
         slow.elapsed_s *= ~due
         slow.moved_soc *= ~due
 

@@ -73,7 +73,9 @@ class Particle(Estimator[State]):
         errors_v = step.voltage_v - self.model.ocv_v(state.particles[SOC])
         errors_v -= np.exp(state.particles[LOG_SCALE]) * drop_v
         residual_v = (state.weights * errors_v).sum(axis=0)
-        state.evidence = np.minimum(state.evidence + step.dt_s / tuning.error_lasts_s, _FIRST_READING)
+        state.evidence = np.minimum(
+            state.evidence + step.dt_s / tuning.error_lasts_s, _FIRST_READING
+        )
         surprise = 2.5 * np.log1p((errors_v / tuning.voltage_sigma_v) ** 2 / 4)  # Student's t
         state.weights *= np.exp(-surprise * state.evidence * step.fresh)
         state.weights /= state.weights.sum(axis=0)

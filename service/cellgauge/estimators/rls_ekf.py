@@ -43,7 +43,9 @@ class RlsEkf(Estimator[State]):
         capacity_ah = self.model.capacity_ah
         scale_ah = capacity_ah * self.model.resistance_factor(step.temperature_c)
         circuit = Circuit.start(self.model.one_rc, scale_ah)
-        arx = Arx.start(circuit, step.voltage_v - self.model.ocv_v(soc), step.current_a / capacity_ah)
+        arx = Arx.start(
+            circuit, step.voltage_v - self.model.ocv_v(soc), step.current_a / capacity_ah
+        )
         return State(np.array([soc, 0 * soc]), kalman.independent(_START_SIGMA + 0 * soc), arx)
 
     def advance(self, state: State, step: Step) -> Estimate:
@@ -60,7 +62,12 @@ class RlsEkf(Estimator[State]):
         residual_v = above_ocv_v - x[VP] - circuit.r0 * current_c
         slope_v = self.model.ocv_slope_v(x[SOC], 0.01 + np.sqrt(covariance[SOC, SOC]))
         variance = kalman.correct(
-            x, covariance, np.array([slope_v, ones]), residual_v, tuning.voltage_noise_v2, step.fresh
+            x,
+            covariance,
+            np.array([slope_v, ones]),
+            residual_v,
+            tuning.voltage_noise_v2,
+            step.fresh,
         )
         x[SOC] = np.clip(x[SOC], -0.05, 1.0)
         error_v = state.arx.error_v(above_ocv_v, current_c)

@@ -76,7 +76,9 @@ class _Rows:
             block = np.floor(test.time_s / _BLOCK_S) * len(tests) + number
             table = [block, weight, np.full(len(weight), number), test.voltage_v, test.soc]
             table += [test.temperature_c, test.hysteresis(), test.current_c, test.step_c]
-            columns.append(np.vstack([*table, test.lagged_c])[:, np.arange(len(every)) % every == 0])
+            columns.append(
+                np.vstack([*table, test.lagged_c])[:, np.arange(len(every)) % every == 0]
+            )
         stacked = np.hstack(columns)
         self.block, stacked = np.unique(stacked[0], return_inverse=True)[1], stacked[1:]
         self.weight, self.test, self.voltage_v, self.soc, self.temperature_c = stacked[:5]
@@ -84,7 +86,9 @@ class _Rows:
         self.lagged_c = stacked[8:]
 
 
-def fit_circuit(tests: list[CellTest], soc: Floats, ocv_v: Floats, rounds: int, fit_ocv: bool) -> CircuitFit:
+def fit_circuit(
+    tests: list[CellTest], soc: Floats, ocv_v: Floats, rounds: int, fit_ocv: bool
+) -> CircuitFit:
     """`ocv_v` is the curve at `soc`; with `fit_ocv`, only a shape that the fit bends smoothly."""
     rows, knots_c = _Rows(tests), temperature_knots(tests)
     by_soc, by_temperature = _hats(rows.soc, TABLE_SOC), _hats(rows.temperature_c, knots_c)
@@ -107,7 +111,7 @@ def fit_circuit(tests: list[CellTest], soc: Floats, ocv_v: Floats, rounds: int, 
     curve_v, shift, weight = ocv_v, np.zeros(len(rows.soc)), rows.weight
     for _ in range(rounds):
         surface = rows.soc + shift
-        slope_v = (np.interp(surface + 0.01, soc, curve_v) - np.interp(surface - 0.01, soc, curve_v))
+        slope_v = np.interp(surface + 0.01, soc, curve_v) - np.interp(surface - 0.01, soc, curve_v)
         slope_v /= 0.02
         blocks = [_hats(surface, soc), _scaled(shifting, slope_v), *linear, skew, -skew]
         design = sparse.hstack(blocks, format="csr")
@@ -132,7 +136,7 @@ def fit_circuit(tests: list[CellTest], soc: Floats, ocv_v: Floats, rounds: int, 
 def _normal_equations(
     design: sparse.csr_array, target_v: Floats, weight: Floats, block: Ints
 ) -> tuple[Floats, Floats]:
-    """The error keeps its sign for minutes, so a block's mean says less than the moves within it."""
+    """The error keeps its sign for minutes, so a block's mean says less than its wiggles."""
     weighted = _scaled(design, weight)
     summing = sparse.csr_array((weight, (block, np.arange(len(block)))))
     sums = summing @ design

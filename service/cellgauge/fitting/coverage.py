@@ -28,7 +28,7 @@ def require_span(tests: list[CellTest]) -> None:
     if np.ptp(soc) < _MIN_SOC_SPAN:
         raise InputError(
             f"the logs cover only {soc.min():.0%} to {soc.max():.0%} SOC. Add a test from full to "
-            "empty: a C/20 discharge, a pulse (HPPC) test or a drive cycle. Check --capacity-ah too."
+            "empty: a C/20 discharge, a pulse test or a drive cycle. Check --capacity-ah too."
         )
 
 
@@ -47,7 +47,7 @@ def _shows_full(tests: list[CellTest]) -> bool:
 
 def doubt(tests: list[CellTest]) -> Doubt:
     """Wider than usual where the tests leave a part of the model open."""
-    widened = {}
+    widened: dict[str, float] = {}
     if not _shows_dynamics(tests):
         widened |= {"resistance_ratio": 0.4, "slow_resistance_ratio": 0.5, "ocv_v": 0.015}
     if not _shows_ocv(tests):

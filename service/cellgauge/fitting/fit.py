@@ -38,7 +38,9 @@ def fit_model(
     coverage.require_enough(tests)
     top_v = placing.top_voltage_v(tests, chemistry)
 
-    def model_of(tests: list[CellTest], fitted: CircuitFit, grid: Floats, ocv_v: Floats) -> CellModel:
+    def model_of(
+        tests: list[CellTest], fitted: CircuitFit, grid: Floats, ocv_v: Floats
+    ) -> CellModel:
         curve = Curve(method=method, soc=grid.tolist(), ocv_v=ocv_v.tolist())
         return CellModel(
             ModelFile(
@@ -62,7 +64,9 @@ def fit_model(
         if shape_v is None:
             shape_v = 3 + knots
         fitted = fit_circuit(tests, knots, shape_v, rounds, fit_ocv=True)
-        return model_of(tests, fitted, grid, ocv_curve.tabulate("spline", knots, fitted.ocv_v, grid))
+        return model_of(
+            tests, fitted, grid, ocv_curve.tabulate("spline", knots, fitted.ocv_v, grid)
+        )
 
     tests = [placing.place_at_full_charge(test, top_v, chemistry) for test in tests]
     if not all(test.placed_by for test in tests):
@@ -80,21 +84,24 @@ def fit_model(
     coverage.require_span(tests)
     others = [test for test in tests if test.kind not in ("slow", "rest")]
     if len(others) < len(tests) and any(np.ptp(test.soc) > 0.7 for test in others):
-        tests = stretched_to(tests, draft(others), np.linspace(*_knots(others)[0][[0, -1]], 100))
+        covered = _knots(others)[0]
+        tests = stretched_to(tests, draft(others), np.linspace(covered[0], covered[-1], 100))
 
     # The draft's curve is the slow test's shape, freed of load and hysteresis.
     first, (knots, grid) = draft(tests, _ROUNDS), _knots(tests)
     rested = _rested_points(tests, first)
     fused_v = ocv_curve.fuse(knots, first.ocv_v(knots), *rested)
     ocv_v = ocv_curve.tabulate(method, knots, fused_v, grid)
-    model = with_equivalents(model_of(tests, fit_circuit(tests, grid, ocv_v, _ROUNDS, fit_ocv=False), grid, ocv_v))
+    model = with_equivalents(
+        model_of(tests, fit_circuit(tests, grid, ocv_v, _ROUNDS, fit_ocv=False), grid, ocv_v)
+    )
     residuals_v = [placing.residual_v(test, model) for test in tests]
     gaps = coverage.gaps(tests, model.file.circuit.temperature_c)
     return Fit(model, tests, residuals_v, rested, (knots, fused_v), gaps)
 
 
 def _knots(tests: list[CellTest]) -> tuple[Floats, Floats]:
-    """The SOCs at which the curve is fitted, closer at its steep ends, and those it is stored at."""
+    """The SOCs to fit the curve at, closer at its steep ends, and those to store it at."""
     low = min(float(test.soc.min()) for test in tests)
     high = min(max(float(test.soc.max()) for test in tests), 1.0)
     from_end = np.array([0, 0.005, 0.01, 0.02, 0.03, 0.045])

@@ -86,4 +86,6 @@ def tabulate(method: str, soc: Floats, ocv_v: Floats, grid: Floats) -> Floats:
     curve_v = optimize.isotonic_regression(METHODS[method](soc, ocv_v)(inside) - ramp_v).x + ramp_v
     low_slope_v, high_slope_v = np.clip((np.diff(ocv_v) / np.diff(soc))[[0, -1]], _END_SLOPE_V, 10)
     curve_v += np.where(grid < inside, low_slope_v, high_slope_v) * (grid - inside)
-    return np.maximum(curve_v, 0.01 + _MIN_SLOPE_V * (grid - grid[0])).round(6).astype(float)
+    return np.asarray(
+        np.maximum(curve_v, 0.01 + _MIN_SLOPE_V * (grid - grid[0])).round(6).astype(float)
+    )

@@ -10,7 +10,8 @@ _USUAL_TOP_V = {"nmc": 4.2, "nca": 4.2, "lfp": 3.6}
 _LOWEST_TOP_V = {"nmc": 4.09, "nca": 4.09, "lfp": 3.5}
 _RELAXES_BY_V = {"nmc": 0.045, "nca": 0.045, "lfp": 0.2}  # a full cell rests this far below
 _TAPERED_C = 0.11
-_SNAPS_TO_FULL = 0.975  # a test that starts this high by its voltage was started from full
+_LOAD_WEIGHTS = np.array([0, 0, 1, 2, 4])  # by lag
+_SNAPS_TO_FULL = 0.96  # a test that starts this high by its voltage was started from full
 
 
 def _charge_ends(test: CellTest, above_v: float) -> Ints:
@@ -45,7 +46,9 @@ def place_by_voltage(test: CellTest, model: CellModel) -> CellTest:
     counted = test.soc - test.soc.max()
     rows = np.unique(np.linspace(0, len(counted) - 1, 1500).astype(np.intp))
     hysteresis = test.placed(counted + 0.9, "").hysteresis()[rows]
-    trust = 1 / (0.3 + np.abs(test.lagged_c[2, rows]) + np.abs(test.current_c[rows]))
+    # The model is surest where the load has been light, above all the lasting load.
+    load_c = np.abs(test.current_c[rows]) + _LOAD_WEIGHTS @ np.abs(test.lagged_c[:, rows])
+    trust = 1 / (0.2 + load_c) ** 2
 
     def misfit(highest_soc: float) -> float:
         relaxed_v, drop_v = _voltage_parts(

@@ -55,7 +55,7 @@ class CanLog:
     def seconds(
         self, channels: Mapping[str, str | int | None]
     ) -> Iterator[tuple[float, dict[str, list[tuple[float, can.Message]]]]]:
-        """For each whole second, its frames by bus. `channels` gives each bus's, or None for all."""
+        """Each whole second's frames by bus. `channels` gives each bus's, or None for all."""
         now_s = 1
         batch: list[tuple[float, can.Message]] = []
 
@@ -72,7 +72,9 @@ class CanLog:
                 yield float(now_s), by_bus()
                 now_s, batch = now_s + 1, []
                 if now_s - last_s > _GAP_SHOWN_S and frame[0] - last_s > _LONGEST_GAP_S:
-                    log.warning("%s: silent from %d s to %d s; skipped.", self.path, last_s, frame[0])
+                    log.warning(
+                        "%s: silent from %d s to %d s; skipped.", self.path, last_s, frame[0]
+                    )
                     now_s = math.ceil(frame[0])
             batch.append(frame)
         yield float(now_s), by_bus()

@@ -24,7 +24,9 @@ log = logging.getLogger(__name__)
 CHUNK_ROWS = 512
 RECORDING_TITLE = "# cellgauge recording, version "
 RECORDING_VERSION = 1
-SIGN_ADVICE = "the voltage moves against the current. If + means discharge, add --positive discharge."
+SIGN_ADVICE = (
+    "the voltage moves against the current. If + means discharge, add --positive discharge."
+)
 _PREVIEW_ROWS = 500
 _CLEAR_STEP_V = 0.01
 _MAX_CELLS = 10_000
@@ -260,7 +262,7 @@ class CyclerFile:
             for row in np.flatnonzero(np.isnan(values)):
                 if not spelling.is_blank(texts[row]):
                     self._remark(f"no number in column {column.title!r}, so unknown", rows[row][0])
-        return values * column.factor + column.offset
+        return np.asarray(values * column.factor + column.offset)
 
     def _signed(self, current_a: Floats, rows: list[Row]) -> Floats:
         if self._hints.positive == "discharge":

@@ -1,4 +1,4 @@
-"""Turns conditions per cell into alarms: one for each cell, or one for the pack if many share it."""
+"""Turns conditions per cell into alarms: one for each cell, or one if many cells share it."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple

@@ -10,6 +10,7 @@ from cellgauge.cell.model import CellModel
 from cellgauge.estimators.estimate import Estimate
 from cellgauge.estimators.registry import create_estimator
 from cellgauge.monitor.causes import Cause
+from cellgauge.monitor.jumps import VoltageJumps
 from cellgauge.monitor.latch import Latch
 from cellgauge.monitor.sensors import SensorChecks
 from cellgauge.monitor.watched import Watched
@@ -49,47 +50,56 @@ class CellMonitor:
     ) -> None:
         def watch(name: str) -> Watched:
             tuning = (options or {}).get(name, {})
-            return Watched(name, partial(create_estimator, name, model, cells, initial_soc, **tuning))
+            return Watched(
+                name, partial(create_estimator, name, model, cells, initial_soc, **tuning)
+            )
 
         self.model = model
         self.watched = [watch(name) for name in estimators]
         self._sensors = SensorChecks(model, cells, in_series)
+        self._jumps, self._fault = VoltageJumps(model, cells), np.zeros(cells, dtype=np.intp)
+        # Only a method that counts charge can say what the voltage should be while it is faulty.
+        self._witness = next((w for w in self.watched if w.estimator.counts_charge), None)
         self._disagreement = [Latch(cells, _DISAGREES_S, _AGREES_S) for _ in estimators]
         self._load_v: Floats = np.zeros(cells)
 
     def forget(self, cells: Mask) -> None:
         self._sensors.forget(cells)
+        self._jumps.clear(cells)
         for watched in self.watched:
             watched.forget(cells)
 
     def step(self, sample: Sample, stale: Mask) -> dict[str, Verdict]:
-        sensors, primary = self._sensors, self.watched[0]
-        was_faulty = sensors.cause > 0
-        counts = primary.estimator.counts_charge
-        sensors.update(sample, primary.estimate.residual_v if counts else None)
-        faulty = sensors.cause > 0
-        if faulty.any() or was_faulty.any():
-            sample = self._handle_faults(sample, faulty, was_faulty)
-        trusted = ~sensors.suspect
+        self._sensors.update(sample)
+        sensed = self._sensors.cause
+        self._jumps.clear(sensed > 0)
+        before, self._fault = self._fault, sensed + self._jumps.offset * int(Cause.VOLTAGE_OFFSET)
+        if self._fault.any() or before.any():
+            sample = self._handle_faults(sample, before)
+        trusted = (sensed == 0) & ~self._jumps.suspect
         heard = trusted & np.isfinite(sample.voltage_v + sample.current_a)
         for watched in self.watched:
             watched.step(sample, trusted)
-        for watched, disagrees in zip(self.watched, self._disagreeing(sample, heard), strict=True):
+        if self._witness:
+            self._jumps.update(sample, self._witness.estimate, self._sensors.doubtful)
+        for watched, disagrees in zip(
+            self.watched, self._disagreeing(sample, trusted), strict=True
+        ):
             watched.judge(sample.dt_s, heard, disagrees)
         return {watched.name: self._verdict(watched, stale) for watched in self.watched}
 
-    def _handle_faults(self, sample: Sample, faulty: Mask, was_faulty: Mask) -> Sample:
-        raised, cleared = faulty & ~was_faulty, was_faulty & ~faulty
+    def _handle_faults(self, sample: Sample, before: Ints) -> Sample:
+        fault = self._fault
+        raised, cleared = (fault > 0) & (before == 0), (fault == 0) & (before > 0)
         for watched in self.watched:
             if raised.any():
                 watched.estimator.distrust(raised)
             if cleared.any():
                 watched.restart(cleared)
-        cause = self._sensors.cause
-        uncounted = (cause == Cause.CURRENT_SIGN_REVERSED) | (cause == Cause.CURRENT_SENSOR_DEAD)
+        uncounted = (fault == Cause.CURRENT_SIGN_REVERSED) | (fault == Cause.CURRENT_SENSOR_DEAD)
         return replace(sample, mean_current_a=np.where(uncounted, np.nan, sample.mean_current_a))
 
-    def _disagreeing(self, sample: Sample, heard: Mask) -> list[Mask]:
+    def _disagreeing(self, sample: Sample, trusted: Mask) -> list[Mask]:
         """A secondary is wrong if it lastingly disagrees with the primary, unless two or more all
         do and agree with each other: then the primary is."""
         primary, *others = self.watched
@@ -99,11 +109,11 @@ class CellMonitor:
         ohm = self.model.typical_ohm(sample.temperature_c)
         if primary.estimate.resistance_ohm is not None:
             ohm = np.fmax(ohm, primary.estimate.resistance_ohm)
-        drop_v = np.where(heard, ohm * np.abs(sample.current_a), 0.0)
+        drop_v = np.fmax(ohm * np.abs(sample.mean_current_a), 0.0)
         self._load_v = np.maximum(drop_v, self._load_v * np.exp(-sample.dt_s / _LOAD_MEMORY_S))
         apart = [self._apart(primary, other) for other in others]
-        known = np.isfinite(sample.mean_current_a) & ~self._sensors.suspect
-        outvoted = np.zeros_like(heard)
+        known = np.isfinite(sample.mean_current_a) & trusted
+        outvoted = np.zeros_like(trusted)
         if len(others) > 1:
             outvoted = np.all(apart, axis=0) & ~self._apart(others[0], others[1])
         blamed = [outvoted, *(mask & ~outvoted for mask in apart)]
@@ -125,7 +135,7 @@ class CellMonitor:
         return far
 
     def _verdict(self, watched: Watched, stale: Mask) -> Verdict:
-        sensor, estimate = self._sensors.cause, watched.estimate
+        sensor, estimate = self._fault, watched.estimate
         cause = np.where(sensor > 0, sensor, watched.cause)
         status = np.where(stale, STALE, np.where(cause > 0, DIVERGED, watched.converged * OK))
         if estimate.soc_sigma is not None and cause.any():

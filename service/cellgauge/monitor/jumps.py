@@ -1,89 +1,101 @@
-"""Finds a voltage that jumps with no current to explain it, and stays there.
+"""Finds a voltage that jumps and stays there. No cell does that, however badly the model fits it.
 
-No cell does that, however badly the model fits it, so this needs no model but a resistance.
+When an estimator's residual leaps, its corrections are held back, so that it goes on predicting
+the voltage from before the leap. Readings at about the load of that moment then decide, since a
+model that fitted that load a moment ago still does.
 """
 
 import numpy as np
 
 from cellgauge.cell.model import CellModel
-from cellgauge.sample import Floats, Mask
+from cellgauge.estimators.estimate import Estimate
+from cellgauge.sample import Floats, Mask, Sample
 
-_SMALLEST_JUMP_V = 0.07
-_CALM_V = 0.02  # a reading is skipped if its current step is worth more: the two may be skewed
-_RESISTANCE_DOUBT = 0.35  # of the voltage that the change of current explains
-_CREEP_PER_S = 0.05  # of the polarisation, which goes on building or fading between readings
-_CONFIRM_S = 30.0  # long enough for the other sensor faults to show themselves first
-_MOST_JUMPS = 2  # more than this before it is confirmed is not one offset
-_CANCELLED = 0.4  # of the jump
-_HEALED_S = 60.0
+_SMALLEST_JUMP_V, _USUAL_RESIDUALS = 0.08, 3.5
+_USUAL_S, _LOAD_S = 20.0, 5.0
+_FIRST_USUAL_V = 0.1  # so that a filter's settling is no jump
+_SKEW_V = 0.03  # a reading counts less after a larger current step: the two may be skewed
+_ALIKE_V = 0.1  # of polarisation
+_CONFIRM_S, _CONFIRM_WEIGHT = 30.0, 4.0  # by then the other sensor faults have shown themselves
+_GIVE_UP_S = 100.0
+_CANCELLED, _HEALED_S = 0.4, 20.0  # of the offset, for so long
 _LONGEST_GAP_S = 45.0
+# Nearly empty, nearly full or under a load that it cannot bear, a cell moves as fast as a fault.
+_GRADUAL_SOC, _BELOW_KNEE_V = (0.08, 0.985), 0.15
 
 
 class VoltageJumps:
     def __init__(self, model: CellModel, cells: int) -> None:
-        # At the curve's steep ends a real voltage can move as fast as a fault.
-        self._low_v, self._high_v = model.ocv_v(np.array([0.1, 0.98])) + np.array([-0.35, 0.15])
-        self.offset: Mask = np.zeros(cells, dtype=bool)
-        self._calm = np.zeros((2, cells))  # voltage and current at the last calm reading
-        self._calm_age_s = np.full(cells, np.inf)
-        self._last_c, self._load_c, self._usual_v = np.zeros((3, cells))
-        self._jump_v, self._count, self._age_s, self._healed_s = np.zeros((4, cells))
+        self._model = model
+        self._knee_v = float(model.ocv_v(np.array(0.1))) - _BELOW_KNEE_V
+        self._last_a, self._gap_s = np.zeros((2, cells))
+        self._before = np.zeros((2, cells))  # the recent voltage and current
+        self._usual_v2 = np.full(cells, _FIRST_USUAL_V**2)
+        self._sums = np.zeros(
+            (4, cells)
+        )  # weighted: 1, the residual, its square, the voltage's move
+        self._age_s, self._offset_v, self._healed_s = np.zeros((3, cells))
+
+    @property
+    def offset(self) -> Mask:
+        offset: Mask = self._offset_v != 0
+        return offset
 
     @property
     def suspect(self) -> Mask:
-        return self._count > 0
+        return self.offset | (self._age_s > 0)
 
     def clear(self, cells: Mask) -> None:
         if cells.any():
-            self._calm_age_s[cells] = np.inf
-            self._dismiss(cells)
+            self._usual_v2[cells], self._sums[:, cells] = _FIRST_USUAL_V**2, 0
+            self._age_s[cells], self._offset_v[cells], self._healed_s[cells] = 0, 0, 0
 
-    def _dismiss(self, cells: Mask) -> None:
-        self.offset = self.offset & ~cells
-        for values in (self._jump_v, self._count, self._age_s, self._healed_s):
-            values[cells] = 0
+    def update(self, sample: Sample, estimate: Estimate, doubtful: Mask) -> None:
+        """`doubtful` cells show signs of another fault."""
+        if estimate.residual_v is None:
+            return
+        self._gap_s += sample.dt_s
+        measured = np.isfinite(estimate.residual_v)
+        residual_v, gap_s = np.where(measured, estimate.residual_v, 0.0), self._gap_s * measured
+        self._gap_s *= ~measured
+        current_a = np.where(measured, sample.current_a, self._last_a)
+        ohm = self._model.typical_ohm(sample.temperature_c)
+        if estimate.resistance_ohm is not None:
+            ohm = np.where(np.isnan(estimate.resistance_ohm), 3 * ohm, estimate.resistance_ohm)
+        calm = np.exp(-((ohm * (current_a - self._last_a) / _SKEW_V) ** 2))
+        self._last_a = current_a
 
-    def update(
-        self,
-        reading: Floats,
-        gap_s: Floats,
-        measured: Mask,
-        ohm_ah: Floats,
-        doubtful: Mask,
-        open_loop_residual_v: Floats | None,
-    ) -> None:
-        """`reading` is voltage and current in C. A `gap_s` of 0 follows a silence."""
-        size_c = np.where(measured, np.abs(reading[1]), 0.0)
-        self._load_c = np.maximum(size_c, self._load_c * np.exp(-gap_s / 20))
-        calm = measured & (ohm_ah * np.abs(reading[1] - self._last_c) < _CALM_V)
-        np.copyto(self._last_c, reading[1], where=measured)
-        self._calm_age_s += np.where(measured & (gap_s == 0), np.inf, gap_s)
-        compared = calm & (self._calm_age_s < _LONGEST_GAP_S)
-        change_v, change_c = np.where(compared, reading - self._calm, 0.0)
-        unexplained_v = change_v - ohm_ah * change_c
-        creep = np.minimum(_CREEP_PER_S * self._calm_age_s, 1.0) * self._load_c
-        allowed_v = _SMALLEST_JUMP_V + 3 * self._usual_v
-        allowed_v += ohm_ah * (_RESISTANCE_DOUBT * np.abs(change_c) + creep)
-        inside = (self._calm[0] > self._low_v) & (self._calm[0] < self._high_v)
-        jumped = (np.abs(unexplained_v) > allowed_v) & (inside | self.suspect)
-        self._usual_v += 0.3 * (compared & ~jumped) * (np.abs(unexplained_v) - self._usual_v)
-        np.copyto(self._calm, reading, where=calm)
-        self._calm_age_s[calm] = 0
-        if jumped.any() or self._count.any():
-            self._follow(jumped * unexplained_v, gap_s, doubtful, open_loop_residual_v)
+        least_v = np.maximum(_SMALLEST_JUMP_V, _USUAL_RESIDUALS * np.sqrt(self._usual_v2))
+        gradual = (estimate.soc > _GRADUAL_SOC[0]) & (estimate.soc < _GRADUAL_SOC[1])
+        gradual &= self._before[0] > self._knee_v
+        moved = np.where(measured, np.array([sample.voltage_v, current_a]) - self._before, 0.0)
+        leaps = (np.abs(residual_v) > least_v) & gradual & (gap_s < _LONGEST_GAP_S) & (gap_s > 0)
+        suspect = self.suspect | leaps
+        if suspect.any():
+            alike = np.exp(-((ohm * moved[1] / _ALIKE_V) ** 2))
+            terms = calm * alike * np.array([measured, residual_v, residual_v**2, moved[0]])
+            self._weigh(gap_s * (suspect & ~self.offset), terms, least_v, doubtful)
+            self._heal(gap_s, residual_v)
+        sound_s = gap_s * ~suspect
+        self._before += moved * -np.expm1(-sound_s / _LOAD_S)
+        self._usual_v2 += (residual_v**2 - self._usual_v2) * -np.expm1(-calm * sound_s / _USUAL_S)
 
-    def _follow(
-        self, jump_v: Floats, gap_s: Floats, doubtful: Mask, open_loop_residual_v: Floats | None
-    ) -> None:
-        before_v = np.abs(self._jump_v)
-        self._jump_v += jump_v
-        self._count += jump_v != 0
-        self._age_s += gap_s * self.suspect
-        if open_loop_residual_v is not None:
-            gone = np.abs(open_loop_residual_v) < _CANCELLED * np.abs(self._jump_v)
-            self._healed_s = np.maximum(self._healed_s + np.where(gone, gap_s, -gap_s), 0)
-        due = ~self.offset & (self._age_s >= _CONFIRM_S)
-        unconvincing = doubtful | (self._count > _MOST_JUMPS) | (self._healed_s > _CONFIRM_S / 2)
-        self.offset = self.offset | due
-        cancelled = np.abs(self._jump_v) < _CANCELLED * before_v
-        self._dismiss(cancelled | (due & unconvincing) | (self._healed_s > _HEALED_S))
+    def _weigh(self, gap_s: Floats, terms: Floats, least_v: Floats, doubtful: Mask) -> None:
+        self._age_s += gap_s
+        self._sums += terms * np.minimum(gap_s, 3.0)
+        total = self._sums[0]
+        mean_v, square_v2, moved_v = self._sums[1:] / np.maximum(total, 1e-9)
+        holds = (np.abs(mean_v) > least_v) & (square_v2 < 1.1 * mean_v**2)
+        due = (self._age_s >= _CONFIRM_S) & (total > _CONFIRM_WEIGHT)
+        confirmed = due & holds & ~doubtful & (moved_v * mean_v > 0.5 * mean_v**2)
+        self._offset_v += confirmed * mean_v
+        # With no reading alike for long, the load has changed and the model is simply off there.
+        moved_on = ((total < 0.5) & (self._age_s > _CONFIRM_S)) | (self._age_s > _GIVE_UP_S)
+        self._usual_v2[moved_on] = _FIRST_USUAL_V**2
+        over = confirmed | moved_on | ((total > 0.5) & ~holds)
+        self._age_s[over], self._sums[:, over] = 0, 0
+
+    def _heal(self, gap_s: Floats, residual_v: Floats) -> None:
+        gone = residual_v * self._offset_v < _CANCELLED * self._offset_v**2
+        self._healed_s = np.maximum(self._healed_s + np.where(gone, gap_s, -gap_s), 0)
+        self.clear(self._healed_s > _HEALED_S)

@@ -24,7 +24,9 @@ class Limits:
         self._bounds = np.array(bounds)[:, None]
         self._latch = Latch(len(_CAUSES) * cells, _RAISE_S, _CLEAR_S)
 
-    def update(self, voltage_v: Floats, temperature_c: Floats, dt_s: float) -> dict[Condition, Mask]:
+    def update(
+        self, voltage_v: Floats, temperature_c: Floats, dt_s: float
+    ) -> dict[Condition, Mask]:
         """An alarm stands while its signal is stale: nothing has shown that it is over."""
         beyond = np.array([voltage_v, -voltage_v, temperature_c, -temperature_c]) - self._bounds
         on = self._latch.update((beyond > 0).ravel(), (beyond < -_HYSTERESIS).ravel(), dt_s)

@@ -22,7 +22,10 @@ class PackMonitor:
         self.name, self.size = config.name, cells
         self.cells = CellMonitor(model, cells, config.estimators, config.options, in_series=True)
         self._has_current = config.current is not None
-        self._limits, self._drift = Limits(config.limits, model, cells), Drift(config.limits, model, cells)
+        self._limits, self._drift = (
+            Limits(config.limits, model, cells),
+            Drift(config.limits, model, cells),
+        )
         self._book = AlarmBook(cells)
 
     def forget(self, cells: Mask) -> None:
@@ -46,7 +49,9 @@ class PackMonitor:
         diverged = primary.status == DIVERGED
         believed = primary.estimate.only(~diverged) if diverged.any() else primary.estimate
         limits_v = (self._limits.min_v, self._limits.max_v)
-        summary = summarise(self.cells.model, believed, voltage_v, temperature_c, current_a, limits_v)
+        summary = summarise(
+            self.cells.model, believed, voltage_v, temperature_c, current_a, limits_v
+        )
         status, note = _status(primary), self._note(measured, diverged)
         return PackSnapshot(
             self.name, status, note, measured, summary, verdicts, self._book.active, events

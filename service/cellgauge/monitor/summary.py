@@ -41,7 +41,10 @@ def summarise(
         return Summary()
     capacity_ah = model.capacity_ah if estimate.capacity_ah is None else estimate.capacity_ah
     weakest = int(np.nanargmin(soc * capacity_ah))
-    left_ah, room_ah = float((soc * capacity_ah)[weakest]), float(np.nanmin((1 - soc) * capacity_ah))
+    left_ah, room_ah = (
+        float((soc * capacity_ah)[weakest]),
+        float(np.nanmin((1 - soc) * capacity_ah)),
+    )
     energy_wh = capacity_ah * model.energy_wh_per_ah(soc - left_ah / capacity_ah, soc)
     charge_a, discharge_a = _current_limits(
         model, estimate, voltage_v, temperature_c, current_a, limits_v
@@ -69,7 +72,11 @@ def _current_limits(
     if estimate.resistance_ohm is None or estimate.ocv_v is None:
         return math.nan, math.nan
     soc, elements = estimate.soc, model.elements(estimate.soc, temperature_c)
-    ohm = estimate.resistance_ohm * model.step_ohm_ah(elements, _PULSE_S) / model.step_ohm_ah(elements)
+    ohm = (
+        estimate.resistance_ohm
+        * model.step_ohm_ah(elements, _PULSE_S)
+        / model.step_ohm_ah(elements)
+    )
     shift = _PULSE_S / 3600 - np.expm1(-_PULSE_S / model.tau_s) @ elements.lag_soc_per_c
     # Polarisation that is there already may last or fade: take whichever leaves less room.
     unloaded_v = voltage_v - ohm * current_a

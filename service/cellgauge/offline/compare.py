@@ -77,7 +77,11 @@ def _placed(test: CellTest, model: CellModel, initial_soc: float | None) -> Cell
 
 
 def run(
-    name: str, model: CellModel, logs: list[Rows], start_soc: float | Floats | None, **options: object
+    name: str,
+    model: CellModel,
+    logs: list[Rows],
+    start_soc: float | Floats | None,
+    **options: object,
 ) -> Run:
     estimator = create_estimator(name, model, len(logs), start_soc, **options)
     values = np.full((max(len(rows.dt_s) for rows in logs), 3, len(logs)), np.nan)
@@ -131,7 +135,9 @@ def compare_page(results: list[Run], references: list[Reference]) -> str:
         hours = truth.time_s / 3600
 
         def lines(values: list[Floats], hours: Floats = hours) -> list[report.Line]:
-            return [report.Line(r.estimator, hours, y) for r, y in zip(results, values, strict=True)]
+            return [
+                report.Line(r.estimator, hours, y) for r, y in zip(results, values, strict=True)
+            ]
 
         soc = [100 * result.soc[index] for result in results]
         parts += [report.element("h2", truth.name), report.plot("SOC", "hours", "%", lines(soc))]

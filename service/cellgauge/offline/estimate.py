@@ -82,7 +82,9 @@ class Estimation:
     def _run_together(self, jobs: list[_Job]) -> None:
         width = jobs[0].source.cells
         cells, read = width * len(jobs), 0
-        monitor = CellMonitor(self.model, cells, [self.estimator], None, self.initial_soc, width > 1)
+        monitor = CellMonitor(
+            self.model, cells, [self.estimator], None, self.initial_soc, width > 1
+        )
         unheard_s = np.full(cells, np.inf)
         for chunks in itertools.zip_longest(*(self._checked(job.source) for job in jobs)):
             values: dict[str, list[Floats]] = {}

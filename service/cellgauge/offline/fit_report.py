@@ -45,7 +45,8 @@ def fit_page(fit: Fit) -> str:
         Line(
             f"{after_s} s, {temperature_c:.0f} °C",
             100 * soc,
-            1e3 * model.step_ohm_ah(model.elements(soc, temperature_c + 0 * soc), after_s)
+            1e3
+            * model.step_ohm_ah(model.elements(soc, temperature_c + 0 * soc), after_s)
             / model.capacity_ah,
         )
         for temperature_c in model.file.circuit.temperature_c

@@ -36,7 +36,9 @@ def log_ticks(source: CanLog, pipeline: Pipeline) -> Iterator[tuple[float, dict[
     return source.seconds({name: bus.log_channel for name, bus in pipeline.config.bus.items()})
 
 
-def replay(source: CanLog, pipeline: Pipeline, file: TextIO, progress: Callable[[int], None]) -> None:
+def replay(
+    source: CanLog, pipeline: Pipeline, file: TextIO, progress: Callable[[int], None]
+) -> None:
     rows, read = SnapshotCsv(file), 0
     for now_s, frames in log_ticks(source, pipeline):
         snapshot = pipeline.tick(now_s, frames)

@@ -1,5 +1,6 @@
 """Reads whole logs of one cell, for `fit` and `compare`."""
 
+import itertools
 import logging
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def read_logs(
 
 def _in_order(files: list[list[Rows]]) -> Rows:
     files.sort(key=lambda chunks: chunks[0].time_s[0])
-    for before, after in zip(files, files[1:], strict=False):
+    for before, after in itertools.pairwise(files):
         after[0].dt_s[0] = max(after[0].time_s[0] - before[-1].time_s[-1], 0)
         if after[0].dt_s[0] > 2 * before[-1].dt_s[-1] + 1:
             after[0].mean_current_a[0] = float("nan")  # a file between them is missing

@@ -97,7 +97,9 @@ class _Inspection:
             rows.append([_called(role, [numbers[role]]), str(channel.ref), value, rate])
             skipped = [why for why in _SKIPPED if readings.skipped_by_slot[slot, why]]
             for why in skipped:
-                problems[role, f"{'at times' if count else 'always'} {_SKIPPED[why]}"].append(numbers[role])
+                problems[role, f"{'at times' if count else 'always'} {_SKIPPED[why]}"].append(
+                    numbers[role]
+                )
             if not count and not skipped:
                 problems[role, self._why_absent(channel)].append(numbers[role])
             elif len(on := self._channels[channel.bus, channel.located.message.frame_id]) > 1:
@@ -107,7 +109,9 @@ class _Inspection:
         voltage_v = np.array(readings.values[: pack.layout.cells])
         findings += self._other_findings(pack, voltage_v)
         arrived = int(np.isfinite(voltage_v).sum())
-        headline = f"Pack {pack.monitor.name}: {arrived} of {len(voltage_v)} cells in {seconds:.0f} s"
+        headline = (
+            f"Pack {pack.monitor.name}: {arrived} of {len(voltage_v)} cells in {seconds:.0f} s"
+        )
         return Report(f"{headline}. + is charge.", rows, findings, arrived > 0)
 
     def _why_absent(self, channel: Channel) -> str:
@@ -115,7 +119,9 @@ class _Inspection:
         ids = [frame_id for bus, frame_id in self._lengths if bus == channel.bus]
         lengths = self._lengths.get((channel.bus, message.frame_id))
         if not ids:
-            return f"no frame for it arrives on bus {channel.bus}. Check the wiring and the bit rate"
+            return (
+                f"no frame for it arrives on bus {channel.bus}. Check the wiring and the bit rate"
+            )
         if lengths and max(lengths) < message.length:
             return (
                 f"{message.name} has {max(lengths)} bytes on the bus, but {message.length} in the "
@@ -134,20 +140,28 @@ class _Inspection:
             findings.append("There is no [pack.current], so nothing is estimated. Add it.")
         if np.isfinite(voltage_v).any():
             median_v = float(np.nanmedian(voltage_v))
-            if odd := (np.flatnonzero(np.abs(voltage_v - median_v) > _FAR_FROM_MEDIAN_V) + 1).tolist():
+            if odd := (
+                np.flatnonzero(np.abs(voltage_v - median_v) > _FAR_FROM_MEDIAN_V) + 1
+            ).tolist():
                 findings.append(
                     f"{_called('voltage', odd)}: far from the others. If there is no such cell, "
                     "leave it out of `signals`; if there is, look at it now."
                 )
             if median_v > model.file.max_voltage_v + 0.1:
-                findings.append(f"{median_v:.2f} V is too high for {model.file.chemistry}. Check `chemistry`.")
+                findings.append(
+                    f"{median_v:.2f} V is too high for {model.file.chemistry}. Check `chemistry`."
+                )
             elif 3.2 < median_v < 3.4 and model.file.chemistry != "lfp":
                 findings.append(f"At {median_v:.2f} V the pack is almost empty, or else it is lfp.")
         for bus in {channel.bus for channel in pack.layout.channels}:
             if errors := self._pipeline.routers[bus].error_frames:
-                findings.append(f"Bus {bus}: {errors} error frames. Check the bit rate and termination.")
+                findings.append(
+                    f"Bus {bus}: {errors} error frames. Check the bit rate and termination."
+                )
         alarms = (a for a in self._alarms[pack.monitor.name] if a.condition.pages)
-        return findings + [f"{a.where.capitalize()}, at {a.since_s:.0f} s: {a.advice}" for a in alarms]
+        return findings + [
+            f"{a.where.capitalize()}, at {a.since_s:.0f} s: {a.advice}" for a in alarms
+        ]
 
 
 def _called(role: str, numbers: list[int]) -> str:

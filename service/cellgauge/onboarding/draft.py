@@ -37,7 +37,9 @@ class Draft:
 
     def guess(self, about: str, doubt: str) -> None:
         self.guesses.append(f"{about}: {doubt}")
-        wrapped = textwrap.fill(f"GUESS: {doubt}", 96, initial_indent="# ", subsequent_indent="#   ")
+        wrapped = textwrap.fill(
+            f"GUESS: {doubt}", 96, initial_indent="# ", subsequent_indent="#   "
+        )
         self.text += wrapped + "\n"
 
     def write(self, **keys: object) -> None:
@@ -92,7 +94,9 @@ def draft_config(
         draft.text += f"\n[bus.{bus}]\n"
         seen = channel if re.fullmatch(r"(v|sl)?can\d+", channel or "") else None
         if not seen:
-            draft.guess(f"bus {bus}", "the adapter is this SocketCAN interface. Only `run` uses it.")
+            draft.guess(
+                f"bus {bus}", "the adapter is this SocketCAN interface. Only `run` uses it."
+            )
         draft.write(interface="socketcan", channel=seen or bus)
         if survey and len(survey.channels) > 1:
             draft.write(log_channel=channel)
@@ -105,11 +109,15 @@ def draft_config(
         draft.guess("chemistry", doubt)
     draft.write(chemistry=chemistry)
     if not capacity_ah:
-        draft.guess("capacity_ah", "no DBC or log shows it. Put in the rated capacity, or SOC is off.")
+        draft.guess(
+            "capacity_ah", "no DBC or log shows it. Put in the rated capacity, or SOC is off."
+        )
     draft.write(capacity_ah=capacity_ah or _GUESSED_CAPACITY_AH)
     for role, found in sections.items():
         if found:
-            _write_section(draft, role, found, None if found.channel == cells.channel else buses[found.channel])
+            _write_section(
+                draft, role, found, None if found.channel == cells.channel else buses[found.channel]
+            )
         elif role == "current":
             draft.text += "\n"
             draft.guess(role, "none was found, so nothing can be estimated. Add [pack.current].")

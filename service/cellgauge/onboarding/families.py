@@ -90,7 +90,9 @@ def add_flag(found: Found, members: list[Located], frames: list[dict[str, Any]])
 def _as_declared(signals: Signals, family: list[Located], quantity: Quantity) -> Found | None:
     first, indexes = family[0], _indexes(family)
     factor, offset = naming.to_si(first.signal, quantity) or (1, 0)
-    largest = (first.signal.maximum or 2**first.signal.length * first.signal.scale) * factor + offset
+    largest = (
+        first.signal.maximum or 2**first.signal.length * first.signal.scale
+    ) * factor + offset
     if not naming.has_word(first.full_name, "[uv]?cells?") and (
         len(family) < 2 or (quantity == "voltage" and not 3 < largest < 70)
     ):
@@ -100,13 +102,21 @@ def _as_declared(signals: Signals, family: list[Located], quantity: Quantity) ->
         low, high = int(index.minimum or 0), int(index.maximum or 0)
         step = len(family) if naming.has_word(index.name, "offset|start|first") else 1
         values = range(low, high + 1, step)
-        ranges.append([(index.name, v) for v in (values if 0 < len(values) <= _MOST_DECLARED else [low])])
+        ranges.append(
+            [(index.name, v) for v in (values if 0 < len(values) <= _MOST_DECLARED else [low])]
+        )
     wheres = list(itertools.islice(itertools.product(*ranges), MAX_CELLS // len(family) or 1))
     refs = [SignalRef(signals.shortest_name(m), where) for where in wheres for m in family]
     found = Found(refs, first)
-    found.guesses.append(
-        f"All {len(refs)} that the DBC allows are listed. Give --log to keep only those that arrive."
-    )
+    if unbounded := [index.name for index in indexes if not index.maximum]:
+        found.guesses.append(
+            f"The DBC gives no range for {unbounded[0]}. Write it as {unbounded[0]}={{0..15}} with "
+            "your pack's last number, and set `cells`; or give --log."
+        )
+    else:
+        found.guesses.append(
+            f"The DBC allows these {len(refs)}. --log keeps only those that arrive."
+        )
     add_flag(found, family, [])
     return found
 

@@ -9,7 +9,7 @@ from cellgauge.bus.layout import assumed_unit
 
 _NOT_A_READING = (
     r"lim(it)?s?|thr(es(hold)?)?|target|set(point)?|req(uest(ed)?)?|cmd|allowed|recommended|"
-    r"flag|valid|invalid|error|fault|warn(ing)?|alarm|status|state|id|idx|index|num(ber)?|count|"
+    r"dummy|reserved|flag|valid|invalid|error|fault|warn(ing)?|alarm|status|state|id|idx|index|num(ber)?|count|"
     r"mux|delta|diff|spread|offset|bal(anc(e|ing))?|res(istance)?|ocv|open|rate|cal"
 )
 _EXTREME = r"max(imum)?|min(imum)?|high(est)?|low(est)?|hi|lo|avg|average|mean|peak|sum|total"
@@ -24,7 +24,9 @@ _CALLED: dict[units.Quantity, str] = {
     "soc": r"soc",
 }
 _INDEX = r"id|idx|index|module?|mod|board|slave|cmu|bmb|bank|group|block|offset|start|first|no|nr|num(ber)?|addr(ess)?|mux"  # noqa: E501
-_NOT_AN_INDEX = rf"counter|cnt|count|crc|checksum|alive|seq(uence)?|of|state|status|error|{_EXTREME}"
+_NOT_AN_INDEX = (
+    rf"counter|cnt|count|crc|checksum|alive|seq(uence)?|of|state|status|error|{_EXTREME}"
+)
 
 
 def has_word(name: str, pattern: str) -> bool:
@@ -50,7 +52,9 @@ def to_si(signal: Signal, quantity: units.Quantity) -> tuple[float, float] | Non
         return None
     if has_word(signal.name, _OTHER_PART) or (not named and (not unit or quantity == "soc")):
         return None
-    if not unit and (rivals or (quantity == "voltage" and has_word(signal.name, _CALLED["current"]))):
+    if not unit and (
+        rivals or (quantity == "voltage" and has_word(signal.name, _CALLED["current"]))
+    ):
         return None
     return units.conversion(quantity, unit or assumed_unit(quantity, signal.scale))
 
@@ -71,7 +75,7 @@ def index_signals(message: Message) -> list[Signal]:
         and not signal.is_float
         and 1 < signal.length <= 16
         and float(signal.scale).is_integer()
-        and not (signal.unit or "").strip("- ")
+        and not re.search("(?i)[a-z%]", re.sub("(?i)none|n/?a|id|index", "", signal.unit or ""))
         and (has_word(signal.name, _INDEX) or signal.name.lower() == "cell")
         and not has_word(signal.name, f"{_NOT_AN_INDEX}|volt(age)?|temp(erature)?")
     ]

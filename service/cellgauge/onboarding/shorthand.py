@@ -1,5 +1,6 @@
 """The reverse of `bus.patterns`: a list of signals as a few patterns."""
 
+import itertools
 import re
 
 from cellgauge.bus.patterns import SignalRef, expand
@@ -19,8 +20,11 @@ def _number(token: str) -> int | None:
 
 def _continues(run: list[str], token: str) -> bool:
     numbers = [_number(each) for each in (*run[-2:], token)]
-    steps = {b - a for a, b in zip(numbers, numbers[1:], strict=False) if None not in (a, b)}  # type: ignore[operator]
-    return None not in numbers and len(steps) == 1 and 0 < steps.pop() <= (99 if token.isdecimal() else 1)
+    known = [number for number in numbers if number is not None]
+    steps = {after - before for before, after in itertools.pairwise(known)}
+    return (
+        known == numbers and len(steps) == 1 and 0 < steps.pop() <= (99 if token.isdecimal() else 1)
+    )
 
 
 def _braces(run: list[str]) -> str:

@@ -67,6 +67,7 @@ def find_current(signals: Signals, cells: Found, survey: Survey | None) -> Found
         message, signal = found.first
         return (
             abs(_evidence(found, cells)) > _CONVINCING_T,
+            bool(signal.unit),
             signals.file_of[message] != signals.file_of[cells.first.message],  # given for this
             found.channel == cells.channel,
             naming.has_word(signal.name, _PACK) + naming.has_word(message.name, "pack"),

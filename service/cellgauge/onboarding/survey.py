@@ -30,7 +30,7 @@ class Survey:
     def __init__(self, path: Path) -> None:
         self._frames: dict[tuple[str, int, bool], list[tuple[float, bytes]]] = defaultdict(list)
         self.duration_s = 0.0
-        for self.duration_s, frame in itertools.islice(CanLog(path).frames(), _MOST_FRAMES):  # noqa: B020
+        for self.duration_s, frame in itertools.islice(CanLog(path).frames(), _MOST_FRAMES):
             if not (frame.is_error_frame or frame.is_remote_frame):
                 kept = self._frames[str(frame.channel), frame.arbitration_id, frame.is_extended_id]
                 if len(kept) < _MOST_PER_ID:
@@ -58,7 +58,9 @@ class Survey:
         if self.source_address(message, channel) is not None:
             frame_id = self._same_group(message, channel)
         decoded = []
-        for time_s, data in self._frames.get((channel, frame_id or 0, message.is_extended_frame), []):
+        for time_s, data in self._frames.get(
+            (channel, frame_id or 0, message.is_extended_frame), []
+        ):
             try:
                 decoded.append((time_s, cast(dict[str, Any], message.decode(data, False))))
             except (DecodeError, ValueError, KeyError):
@@ -67,6 +69,8 @@ class Survey:
 
     def series(self, located: Located, channel: str) -> Series:
         name = located.signal.name
-        found = [(t, frame) for t, frame in self._decoded(located.message, channel) if name in frame]
+        found = [
+            (t, frame) for t, frame in self._decoded(located.message, channel) if name in frame
+        ]
         values = np.array([frame[name] for _, frame in found], dtype=float)
         return Series(np.array([t for t, _ in found]), values, [frame for _, frame in found])

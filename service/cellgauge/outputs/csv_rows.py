@@ -30,8 +30,12 @@ class CsvLayout:
     def __init__(self, names: Iterable[str], with_pack: bool = False) -> None:
         self.numbers = list(dict.fromkeys([*_FIRST, *names]))
         words = ["status", "cause", *["pack"] * with_pack]
-        self.header = ",".join([*_FIRST, *words, *map(csv_field, self.numbers[len(_FIRST) :])]) + "\n"
-        formats = ["%.15g"] + ["%.10g"] * (_MEASURED - 1) + ["%.7g"] * (len(self.numbers) - _MEASURED)
+        self.header = (
+            ",".join([*_FIRST, *words, *map(csv_field, self.numbers[len(_FIRST) :])]) + "\n"
+        )
+        formats = (
+            ["%.15g"] + ["%.10g"] * (_MEASURED - 1) + ["%.7g"] * (len(self.numbers) - _MEASURED)
+        )
         self._template = "{},\0,{}\n".format(
             ",".join(formats[: len(_FIRST)]), ",".join(formats[len(_FIRST) :])
         ).replace(",\n", "\n")

@@ -47,4 +47,8 @@ class History:
         for (name, column), series in zip(self._keys, values, strict=True):
             estimators.setdefault(name, {})[column] = series
         measured = estimators.pop("")
-        return {"time_s": self._time_s[rows].round(1).tolist(), **measured, "estimators": estimators}
+        return {
+            "time_s": self._time_s[rows].round(1).tolist(),
+            **measured,
+            "estimators": estimators,
+        }

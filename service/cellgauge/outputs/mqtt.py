@@ -107,7 +107,7 @@ class MqttOutput:
             address.port or (8883 if self._tls else 1883),
             username=self._config.username,
             password=self._password,
-            identifier=f"cellgauge-{self._instance}",  # its own, so that twins do not evict each other
+            identifier=f"cellgauge-{self._instance}",  # unique, or twins would evict each other
             will=aiomqtt.Will(f"{self._root}/status", "offline", qos=1, retain=True),
             timeout=_TIMEOUT_S,
             keepalive=_KEEPALIVE_S,

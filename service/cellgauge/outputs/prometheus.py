@@ -148,7 +148,7 @@ class Collector:
         values = [({"pack": pack.name}, pack_values(pack)) for pack in packs]
         for column, (name, factor, text) in _PACK.items():
             yield self._family(f"pack_{name}", text, ((k, v[column] * factor) for k, v in values))
-        cells, roles, restarts, skipped, alarms, raised = ([] for _ in range(6))  # type: ignore[var-annotated]
+        cells, roles, restarts, skipped, alarms, raised = ([] for _ in range(6))
         for pack in packs:
             key = {"pack": pack.name}
             counts = np.bincount(pack.primary.status, minlength=len(STATUSES))

@@ -37,7 +37,9 @@ class Recorder:
         for pack in board.snapshot.packs:
             if pack.name not in self._layouts:
                 self._layouts[pack.name] = layout = pack_layout([pack], ["mean_current_a"])
-                title = f"{RECORDING_TITLE}{RECORDING_VERSION}, run {self._run}-{len(self._layouts)}"
+                title = (
+                    f"{RECORDING_TITLE}{RECORDING_VERSION}, run {self._run}-{len(self._layouts)}"
+                )
                 self._titles[pack.name] = f"{title}, begun {board.time}\n{layout.header}"
             if self._queued_chars > _QUEUED_CHARS:
                 board.dropped["recording"] += 1
@@ -45,7 +47,9 @@ class Recorder:
             names = ("voltage_v", "current_a", "mean_current_a", "temperature_c")
             measured = {name: getattr(pack.measured.sample, name) for name in names}
             time_s = round(board.snapshot.time_s, 3)
-            self._queued.append((pack.name, pack_rows(self._layouts[pack.name], time_s, pack, measured)))
+            self._queued.append(
+                (pack.name, pack_rows(self._layouts[pack.name], time_s, pack, measured))
+            )
             self._queued_chars += len(self._queued[-1][1])
         if self._queued_chars > _FLUSH_CHARS:
             self._full.set()

@@ -34,11 +34,12 @@ class Line:
     """Half the width of a band around the line."""
 
 
-def _ticks(low: float, high: float) -> Floats:
+def _ticks(low: float, high: float) -> list[float]:
     rough = (high - low) / 5
     step = 10.0 ** math.floor(math.log10(rough))
     step *= next(multiple for multiple in (1, 2, 5, 10) if multiple * step >= 0.8 * rough)
-    return np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1) * step
+    first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
+    return [number * step for number in range(first, last + 1)]
 
 
 def _extent(values: Iterable[Floats], margin: float) -> tuple[float, float]:

@@ -16,7 +16,12 @@ from cellgauge.outputs.history import History
 from cellgauge.outputs.prometheus import Collector
 
 _PAGE = Path(__file__).parent / "page"
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
@@ -50,7 +55,9 @@ class WebOutput:
         self._histories: dict[str, History] = {}
         self._metrics = _Shared(board, Collector(board).exposition)
         self._state = _Shared(board, self._state_parts)
-        self._files = {f"/{path.name}": path for path in _PAGE.iterdir()} | {"/": _PAGE / "index.html"}
+        self._files = {f"/{path.name}": path for path in _PAGE.iterdir()} | {
+            "/": _PAGE / "index.html"
+        }
         self._opened_s: dict[web.RequestHandler, float] = {}
         app = web.Application()
         app.router.add_get("/metrics", self._get_metrics)
@@ -115,8 +122,13 @@ class WebOutput:
         return await _send(request, body, "text/plain", status)
 
     async def _get_history(self, request: web.Request) -> web.StreamResponse:
-        history, cell = self._histories.get(request.query.get("pack", "")), request.query.get("cell", "")
-        if not history or not (cell.isdecimal() and len(cell) < 9 and 1 <= int(cell) <= history.cells):
+        history, cell = (
+            self._histories.get(request.query.get("pack", "")),
+            request.query.get("cell", ""),
+        )
+        if not history or not (
+            cell.isdecimal() and len(cell) < 9 and 1 <= int(cell) <= history.cells
+        ):
             return await _send(request, b"no such pack or cell\n", "text/plain", 404)
         return await _send(request, encode(history.document(int(cell))), "application/json")
 
@@ -125,7 +137,9 @@ class WebOutput:
         return await _send(request, path.read_bytes(), f"{_TYPES[path.suffix]}; charset=utf-8")
 
 
-async def _send(request: web.Request, body: bytes, kind: str, status: int = 200) -> web.StreamResponse:
+async def _send(
+    request: web.Request, body: bytes, kind: str, status: int = 200
+) -> web.StreamResponse:
     """In slices, so that a client that does not read holds no copy of the body."""
     response = web.StreamResponse(status=status, headers=_HEADERS | {"Content-Type": kind})
     response.content_length = len(body)

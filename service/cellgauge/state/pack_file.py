@@ -75,7 +75,9 @@ def serialise(monitor: PackMonitor, captured: Captured) -> str:
         boot=boot,
         uptime_s=round(uptime_s, 3),
         unix_s=round(time.time(), 3),
-        estimators={e: {name: pack(a) for name, a in arrays.items()} for e, arrays in captured.items()},
+        estimators={
+            e: {name: pack(a) for name, a in arrays.items()} for e, arrays in captured.items()
+        },
     )
     saved.sha256 = saved.checksum()
     return saved.model_dump_json()

@@ -23,7 +23,9 @@ _LOOK_FOR_REQUESTS_S = 2.0
 
 
 class StateStore:
-    def __init__(self, config: StateConfig, monitors: list[PackMonitor], ok: dict[str, bool]) -> None:
+    def __init__(
+        self, config: StateConfig, monitors: list[PackMonitor], ok: dict[str, bool]
+    ) -> None:
         self._config, self._monitors, self._ok = config, monitors, ok
         self._to_set_aside: set[Path] = set()
         self._obeyed: set[Path] = set()
@@ -90,7 +92,9 @@ class StateStore:
                     await asyncio.to_thread(path.unlink, missing_ok=True)
                     self._obeyed.remove(path)
             except OSError as error:
-                log.warning("cannot save the state in %s: %s", str(self._config.dir), error.strerror)
+                log.warning(
+                    "cannot save the state in %s: %s", str(self._config.dir), error.strerror
+                )
                 self._ok["state"] = False
             else:
                 self._ok["state"] = True

@@ -18,11 +18,10 @@ from cellgauge.estimators.filters.cadence import Cadence
 from cellgauge.sample import Floats, Mask
 
 _PRIOR_VARIANCE = 1e4  # of each coefficient, in units of the voltage noise's
-_EXCITED_C = 0.02  # RMS change of current between readings, below which nothing is identified
-_EXCITATION_READINGS = 100
+_STEP_C, _EXCITED_READINGS = 0.03, 60  # the circuit shows for so long after so large a step
 _SETTLED_READINGS = 20
 _PLAUSIBLE_RATIO = 30.0  # to the model's resistance, either way
-_LONGEST_TAU_S = 2000.0
+_LONGEST_TAU_S, _MOST_TIMES_R0 = 600.0, 5.0  # beyond these, a pair is the OCV's drift
 _LONGEST_PERIOD_S = 5.0  # slower readings do not show the resistance at 1 s
 
 
@@ -47,7 +46,7 @@ class Circuit:
         """NaN, from complex or negative roots, is never plausible."""
         high = _PLAUSIBLE_RATIO * self.typical
         r0_ok = identified & (r0 > self.typical / _PLAUSIBLE_RATIO) & (r0 < high)
-        sound = (r > 1e-3 * r0) & (r < high) & (tau_s > 0) & (tau_s < _LONGEST_TAU_S)
+        sound = (r > 1e-3 * r0) & (r < _MOST_TIMES_R0 * r0) & (tau_s > 0) & (tau_s < _LONGEST_TAU_S)
         pairs_ok = r0_ok & sound.all(axis=0)
         np.copyto(self.r0, r0, where=r0_ok)
         np.copyto(self.r, r, where=pairs_ok)
@@ -93,7 +92,7 @@ class Arx:
     theta: Floats
     covariance: Floats
     regressors: Floats
-    excitation: Floats
+    excited_for: Floats
     updates: Floats
     cadence: Cadence
     circuit: Circuit
@@ -108,7 +107,7 @@ class Arx:
 
     @property
     def identified(self) -> Mask:
-        return (self.excitation > _EXCITED_C**2) & (self.updates > _SETTLED_READINGS)
+        return (self.excited_for > 0) & (self.updates > _SETTLED_READINGS)
 
     def error_v(self, output_v: Floats, current_c: Floats) -> Floats:
         """Of the prediction one reading ahead. Call it before `learn`."""
@@ -122,8 +121,8 @@ class Arx:
         regular, changed = self.cadence.tick(step, pairs)
         ceiling = np.full((1, 1), _PRIOR_VARIANCE)
         rls.update(self.theta, self.covariance, past, error_v, forgetting, ceiling, regular)
-        change_c = past[pairs] - past[pairs + 1]
-        self.excitation += step.fresh * (change_c**2 - self.excitation) / _EXCITATION_READINGS
+        stepped = regular & (np.abs(past[pairs] - past[pairs + 1]) > _STEP_C)
+        self.excited_for = np.maximum(self.excited_for - step.fresh, _EXCITED_READINGS * stepped)
         self.updates += regular
         period_s = self.cadence.period_s
         usable = regular & self.identified & (period_s < _LONGEST_PERIOD_S)

@@ -16,7 +16,7 @@ def _cholesky(covariance: Floats) -> Floats:
     try:
         return np.linalg.cholesky(by_cell).transpose(1, 2, 0).astype(float, order="C")
     except np.linalg.LinAlgError:
-        finite = np.isfinite(by_cell).all(axis=(1, 2))[:, None, None]
+        finite = np.isfinite(by_cell).all(axis=(1, 2), keepdims=True)
         usable = np.where(finite, by_cell, np.eye(len(covariance)))
         values, vectors = np.linalg.eigh(usable)
         floor = _SMALLEST_EIGENVALUE * np.maximum(values[:, -1:], 1.0)
