@@ -21,14 +21,12 @@ CREDITS = {
     "CC BY 4.0",
 }
 SHARES = {"nmc": {"nmc": 0.7, "nca": 0.3}, "nca": {"nca": 0.55, "nmc": 0.45}, "lfp": {"lfp": 1.0}}
-LAYERED = Doubt(resistance_ratio=1.5, slow_resistance_ratio=0.4, ocv_v=0.02, ocv_soc=0.035)
-DOUBTS = {
-    "nmc": LAYERED,
-    "nca": LAYERED,
-    "lfp": Doubt(resistance_ratio=1.5, slow_resistance_ratio=0.4, ocv_v=0.008, ocv_soc=0.015),
-}
+RESISTANCE = {"resistance_ratio": 1.5, "slow_resistance_ratio": 0.6, "slow_shape": 0.25}
+LAYERED = Doubt(**RESISTANCE, ocv_v=0.02, ocv_soc=0.035)
+DOUBTS = {"nmc": LAYERED, "nca": LAYERED, "lfp": Doubt(**RESISTANCE, ocv_v=0.008, ocv_soc=0.015)}
 MAX_VOLTAGE_V = {"nmc": 4.2, "nca": 4.2, "lfp": 3.65}
-TEMPERATURES_C = np.array([0.0, 10.0, 25.0, 45.0])
+TEMPERATURES_C = np.array([0.0, 10.0, 25.0])
+MIDDLE = TABLE_SOC > 0.25
 CURVE_SOC = np.arange(-0.05, 1.041, 0.005).round(3)
 
 
@@ -38,19 +36,27 @@ def generic(chemistry: str, fitted: dict[str, CellModel]) -> CellModel:
 
     def table(name: str) -> np.ndarray:
         blend = sum(share * getattr(m.elements(soc, temperature_c), name) for share, m in parts)
-        return blend.reshape(*blend.shape[:-1], len(TEMPERATURES_C), len(TABLE_SOC)).round(5)
+        blend = blend.reshape(*blend.shape[:-1], len(TEMPERATURES_C), len(TABLE_SOC))
+        if len(parts) > 1 and name == "lag_ohm_ah":  # so that it scales with the cell's resistance
+            slope_v = sum(share * model.ocv_slope_v(TABLE_SOC, 0.05) for share, model in parts)
+            blend += table("lag_soc_per_c") * slope_v.clip(max=3)
+        if name.endswith("ohm_ah"):  # the ripples in the middle are one product's own
+            blend[..., MIDDLE] = blend[..., MIDDLE].mean(axis=-1, keepdims=True)
+        return blend.round(5)
 
-    lags = zip(fitted[chemistry].tau_s, table("lag_ohm_ah"), table("lag_soc_per_c"), strict=True)
+    shifts = table("lag_soc_per_c")[..., 0] * (len(parts) == 1)
+    lags = zip(fitted[chemistry].tau_s, table("lag_ohm_ah"), shifts, strict=True)
     tables = ("series_ohm_ah", "transfer_ohm_ah", "sag_ohm_ah", "hysteresis_v", "error_v")
     circuit = Circuit(
         soc=TABLE_SOC.tolist(),
         temperature_c=TEMPERATURES_C.tolist(),
-        lags=[Lag(tau_s=t, ohm_ah=r.tolist(), soc_per_c=g[:, 0].tolist()) for t, r, g in lags],
+        lags=[Lag(tau_s=t, ohm_ah=r.tolist(), soc_per_c=g.tolist()) for t, r, g in lags],
         **{name: table(name).tolist() for name in tables},
     )
     ocv_v = sum(share * model.ocv_v(CURVE_SOC) for share, model in parts).round(5)
     changes = {
         "capacity_ah": 1.0,
+        "generic": True,
         "source": "Generic cell, from: " + "; ".join(CREDITS[name] for name in SHARES[chemistry]),
         "max_voltage_v": MAX_VOLTAGE_V[chemistry],
         "curve": Curve(method="spline", soc=CURVE_SOC.tolist(), ocv_v=ocv_v.tolist()),

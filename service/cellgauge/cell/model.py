@@ -117,10 +117,11 @@ class CellModel:
             file.write(self.file.model_dump_json() + "\n")
 
     def fingerprint(self) -> str:
-        """Changes when anything changes that a learned state depends on."""
-        numbers = np.concatenate([[self.capacity_ah], self._ocv_v, self.file.circuit.soc])
-        resistances = np.ravel(self.file.circuit.series_ohm_ah)
-        return hashlib.sha256(numbers.tobytes() + resistances.tobytes()).hexdigest()[:16]
+        """Tells one cell's model from another's. A preset keeps its own when it is rebuilt."""
+        numbers = [self.capacity_ah]
+        if not self.file.generic:
+            numbers += [*self._ocv_v, *np.ravel(self.file.circuit.series_ohm_ah)]
+        return hashlib.sha256(self.file.chemistry.encode() + np.array(numbers).tobytes()).hexdigest()[:16]
 
     def _in_ohms(self, circuit: Equivalent) -> RcCircuit:
         r_ohm = np.array(circuit.r_ohm_ah) / self.capacity_ah

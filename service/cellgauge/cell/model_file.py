@@ -84,8 +84,10 @@ class Equivalent(_Part):
 class Doubt(_Part):
     """One σ of how far a cell that uses this model may be from it."""
 
-    resistance_ratio: Positive = 0.16
-    slow_resistance_ratio: Positive = 0.062
+    resistance_ratio: Positive = 0.13
+    slow_resistance_ratio: Positive = 0.036
+    slow_shape: NonNegative = 0.0
+    """Of how the slow resistance changes with SOC and temperature, as a share of it."""
     ocv_v: NonNegative = 0.0
     ocv_soc: NonNegative = 0.0
 
@@ -95,6 +97,7 @@ class ModelFile(_Part):
     chemistry: Chemistry
     capacity_ah: Positive
     source: str
+    generic: bool = False
     min_voltage_v: Positive
     max_voltage_v: Positive
     curve: Curve

@@ -15,7 +15,7 @@ def _fault(_context: click.Context, _parameter: click.Parameter, name: str | Non
 @click.option("--speed", type=SPEED, default=1.0, help="Times real time.")
 @listen_option
 @click.option("--fault", metavar="NAME", callback=_fault, help="A fault to inject.")
-@click.option("--fault-at", type=click.IntRange(min=0), default=30, help="Simulated seconds.")
+@click.option("--fault-at", type=click.IntRange(min=0), default=60, help="Simulated seconds.")
 @click.option(
     "--fault-for", type=click.IntRange(min=1), help="Simulated seconds.  [default: for ever]"
 )

@@ -88,10 +88,8 @@ class Bench:
         cells.resistance_ohm[_ODD] += 0.02 * (wanted_ohm - cells.resistance_ohm[_ODD])
         wanted_c = {"overtemperature": 45.0, "undertemperature": -65.0}.get(fault or "", 0.0)
         self._extra_c += float(np.clip(wanted_c - self._extra_c, -2, 2))
-        swinging = fault == "model-mismatch"
-        self._extra_v = 0.3 * float(np.sin(since_s / 30)) * swinging + 0.15 * (
-            fault == "voltage-offset"
-        )
+        sagging_v = 0.3 * (np.cos(since_s / 20) - 1)
+        self._extra_v = {"model-mismatch": sagging_v, "voltage-offset": 0.15}.get(fault or "", 0.0)
 
     def _frame(self, at_s: float, name: str, values: dict[str, float]) -> can.Message:
         message = self._dbc.get_message_by_name(name)

@@ -15,7 +15,7 @@ FAULTY_CELL = 3
 @dataclass(frozen=True)
 class Fault:
     name: str | None = None
-    at_s: int = 30
+    at_s: int = 60
     for_s: int | None = None
 
     def active(self, time_s: float) -> str | None:

@@ -39,10 +39,12 @@ _LOW, _HIGH = np.full((2, STATES, 1), np.inf) * np.array([-1, 1])[:, None, None]
 _BOUNDED = [SOC, INVERSE_SOH, SCALE, SLOW_SCALE, HYSTERESIS]
 _LOW[_BOUNDED, 0], _HIGH[_BOUNDED, 0] = [-0.15, 0.6, 0.03, -0.9, -1], [1, 2.5, 30, 5, 1]
 
+_PROJECTED = (SOC, SCALE, SLOW_SCALE, INVERSE_SOH)
 _SOC_GRID = np.linspace(0, 1, 201)[:, None]
 _KNOWS_NOTHING = 0.3  # σ of an SOC that could be anywhere
 _UNDER_LOAD_C = 0.04
 _CONTRADICTED_SIGMAS = 3.0
+_CAPACITY_REACH = 0.2
 _CHECKPOINT_S = 600.0  # several times what a fault takes to be found
 _RESISTANCE_KNOWN = 0.3  # relative σ below which the resistance is published
 
@@ -61,6 +63,8 @@ class State:
     checkpoints: Floats
     """The learned states and their variances, as (older or newer, 2, learned, cells)."""
     checkpoint_age_s: Floats
+    farthest: Floats
+    """The most that the inverse SOH has been from 1, or the prior's reach if that is more."""
 
 
 @dataclass(slots=True)
@@ -125,11 +129,15 @@ class Adaptive(Estimator[State]):
             self.soc_is_told.copy(),
             np.array([[x[_LEARNED], sigma[_LEARNED] ** 2]] * 2),
             np.zeros(self.cells),
+            np.full(self.cells, _CAPACITY_REACH),
         )
 
     def carry_over(self, old: State, new: State) -> None:
-        new.checkpoints[:] = old.checkpoints[0]
-        new.x[_LEARNED], kalman.diagonal(new.covariance)[_LEARNED] = old.checkpoints[0]
+        kept = old.checkpoints[0]
+        new.farthest = np.fmax(old.farthest, new.farthest)
+        sound = np.isfinite(kept).all(axis=(0, 1)) & (kept[1] > 0).all(axis=0)
+        np.copyto(new.checkpoints, kept, where=sound)
+        new.x[_LEARNED], kalman.diagonal(new.covariance)[_LEARNED] = new.checkpoints[0]
 
     def distrust(self, cells: Mask) -> None:
         state = self.state
@@ -142,9 +150,9 @@ class Adaptive(Estimator[State]):
         self._predict(state, step)
         predicted = self._measure(state, step)
         residual_v = step.voltage_v - predicted.voltage_v
-        fresh = step.fresh
+        fresh = step.fresh & (np.abs(residual_v) < step.gate_v)
         if state.unverified.any():
-            fresh = fresh & ~self._restart_if_contradicted(state, step, predicted, residual_v)
+            fresh &= ~self._restart_if_contradicted(state, step, predicted, residual_v)
         sigma_v = self._correct(state, step, predicted, residual_v, fresh)
         state.checkpoint_age_s += step.dt_s * step.fresh
         if (due := state.checkpoint_age_s >= _CHECKPOINT_S).any():
@@ -167,7 +175,7 @@ class Adaptive(Estimator[State]):
 
         travel = np.abs(moved)
         pushed = x[HYSTERESIS] + HYSTERESIS_PER_SOC * moved
-        generic = self.model.file.doubt.ocv_soc > 0
+        generic = self.model.file.generic
         decay = np.exp(
             [
                 -HYSTERESIS_PER_SOC * travel * (np.abs(pushed) > 1),
@@ -252,7 +260,7 @@ class Adaptive(Estimator[State]):
         sensitivity[CURVE_ERROR:] = np.sqrt(
             [
                 tuning.curve_errors**2 * error_v2 + curve_v2,
-                tuning.slow_errors**2 * error_v2 + (tuning.slow_share * slow_part_v) ** 2,
+                tuning.slow_errors**2 * error_v2 + ((tuning.slow_share + doubt.slow_shape) * slow_part_v) ** 2,
                 tuning.fast_errors**2 * error_v2 + fast_v2,
             ]
         )
@@ -261,6 +269,8 @@ class Adaptive(Estimator[State]):
         voltage_v = surface_v + x[SCALE] * drop_v + linear_v.sum(axis=0)
         noise_v2 = tuning.voltage_sigma_v**2 + (tuning.bend_share * bend_v) ** 2
         noise_v2 += (tuning.step_share * sensitivity[SKEW]) ** 2
+        # A first reading, or a repeated time, may be from either side of a step of any size.
+        noise_v2 += (step.dt_s == 0) * (2 * fast_v) ** 2
         return Prediction(voltage_v, sensitivity, noise_v2, surface_soc, polarisation_v, elements)
 
     def _restart_if_contradicted(
@@ -297,9 +307,9 @@ class Adaptive(Estimator[State]):
         variance = claimed + tuning.misfit_share**2 * state.mean_square_v2
         variance *= np.maximum(1, np.abs(residual_v) / (tuning.outlier_sigmas * np.sqrt(variance)))
         kalman.apply_gain(x, covariance, cross, variance, residual_v, fresh)
-        # SOC ≤ 1 is applied through the covariance, so that what led past it is corrected too.
-        x -= covariance[SOC] * (np.maximum(x[SOC] - 1, 0) / covariance[SOC, SOC])
-        np.minimum(np.maximum(x, _LOW), _HIGH, out=x)
+        _keep_within_bounds(x, covariance)
+        if (np.abs(x[INVERSE_SOH] - 1) > state.farthest).any():
+            _loosen_capacity(state)
         return np.sqrt(claimed)
 
     def _reach_past_plateau(self, state: State, predicted: Prediction, cells: Mask) -> None:
@@ -344,6 +354,24 @@ class Adaptive(Estimator[State]):
             residual_v=residual_v,
             residual_sigma_v=sigma_v,
         ).with_circuit(resistance_ohm - (r_ohm * risen).sum(axis=0), r_ohm, tau_s)
+
+
+def _keep_within_bounds(x: Floats, covariance: Floats) -> None:
+    """Through the covariance, so that what led a state past its bound is corrected too. A state
+    that is merely clipped keeps dragging the others along."""
+    for index in _PROJECTED:
+        beyond = x[index] - np.minimum(np.maximum(x[index], _LOW[index]), _HIGH[index])
+        if beyond.any():
+            x -= covariance[index] * (beyond / covariance[index, index])
+    np.minimum(np.maximum(x, _LOW), _HIGH, out=x)
+
+
+def _loosen_capacity(state: State) -> None:
+    """A capacity far from the rated one discredits the rating, so its prior gets heavy tails."""
+    farthest = np.maximum(np.abs(state.x[INVERSE_SOH] - 1), state.farthest)
+    follows = state.covariance[INVERSE_SOH] / state.covariance[INVERSE_SOH, INVERSE_SOH]
+    state.covariance += follows[:, None] * follows * (farthest**2 - state.farthest**2)
+    state.farthest = farthest
 
 
 def _reset(

@@ -11,78 +11,78 @@ from cellgauge.estimators.base import Options
 
 class AdaptiveOptions(Options):
     # What is known at the start.
-    start_soc_sigma: PositiveFloat = 0.67
+    start_soc_sigma: PositiveFloat = 1.5
     """Wider than any SOC can be, so that the first voltage decides."""
     told_soc_sigma: PositiveFloat = 0.03
     """Of an SOC that the user gave."""
-    capacity_sigma: PositiveFloat = 0.21
+    capacity_sigma: PositiveFloat = 0.15
     """Relative to the rated capacity."""
-    offset_sigma_c: PositiveFloat = 0.006
-    lead_sigma_ohm_ah: PositiveFloat = 0.013
-    skew_sigma: PositiveFloat = 0.43
-    hysteresis_sigma: PositiveFloat = 0.63
-    last_discharged: PositiveFloat = 0.65
+    offset_sigma_c: PositiveFloat = 0.0047
+    lead_sigma_ohm_ah: PositiveFloat = 0.0091
+    skew_sigma: PositiveFloat = 0.5
+    hysteresis_sigma: PositiveFloat = 0.48
+    last_discharged: PositiveFloat = 0.66
     """A cell that is not full has more likely been discharged last than charged."""
-    load_sigma_c: PositiveFloat = 0.53
+    load_sigma_c: PositiveFloat = 0.61
     """Of the load before a start under load."""
-    rest_load_sigma_c: PositiveFloat = 0.14
+    rest_load_sigma_c: PositiveFloat = 0.17
     """Of the load before a start at rest."""
-    load_persists: PositiveFloat = 0.49
+    load_persists: PositiveFloat = 0.5
     """The share of the first current that is taken to have flowed for long."""
-    fast_load_persists: PositiveFloat = 0.19
+    fast_load_persists: PositiveFloat = 0.5
     """The further share that is taken to have flowed for some seconds."""
     silence_sigma_c: PositiveFloat = 0.3
     """Of the current that a silence may hide."""
 
     # How fast things change, as variances.
-    soc_noise: PositiveFloat = 3.1e-9
+    soc_noise: PositiveFloat = 8.5e-10
     """Per second."""
     offset_noise: PositiveFloat = 1e-8
     """C² per hour: a sensor's zero moves by about C/400 in a month."""
     capacity_noise: PositiveFloat = 2e-6
     """Per unit of SOC moved: a cell fades by about 2 % in 100 cycles."""
-    resistance_noise: PositiveFloat = 2.8e-6
+    resistance_noise: PositiveFloat = 8.7e-7
     """Per second at 1 C."""
-    slow_resistance_noise: PositiveFloat = 2.3e-7
+    slow_resistance_noise: PositiveFloat = 1.5e-7
     """Per second at 1 C."""
-    hysteresis_noise: PositiveFloat = 22.0
+    hysteresis_noise: PositiveFloat = 27.0
     """Per unit of SOC moved."""
 
     # The model's error. `*_errors` are multiples of the error that the fit found there.
-    curve_errors: PositiveFloat = 0.2
-    curve_v: PositiveFloat = 0.0015
-    curve_soc: PositiveFloat = 0.0024
-    knee_soc: PositiveFloat = 0.011
+    curve_errors: PositiveFloat = 0.28
+    curve_v: PositiveFloat = 0.00075
+    curve_soc: PositiveFloat = 0.0014
+    knee_soc: PositiveFloat = 0.012
     """How far the knee near empty can lie from the model's."""
-    curve_span: PositiveFloat = 0.17
+    curve_span: PositiveFloat = 0.038
     """The SOC over which the curve's error keeps its sign."""
     generic_curve_span: PositiveFloat = 0.7
     """The same for a preset, whose error is broader."""
     slow_errors: PositiveFloat = 1.1
-    slow_share: PositiveFloat = 0.032
+    slow_share: PositiveFloat = 0.016
     """Of the slow polarisation."""
-    slow_error_s: PositiveFloat = 2100.0
-    fast_errors: PositiveFloat = 3.3
-    fast_share: PositiveFloat = 0.071
+    slow_error_s: PositiveFloat = 960.0
+    fast_errors: PositiveFloat = 3.6
+    fast_share: PositiveFloat = 0.1
     """Of the whole polarisation."""
-    shift_share: PositiveFloat = 0.92
+    shift_share: PositiveFloat = 0.79
     """Of the voltage that the shift of surface SOC causes."""
-    fast_error_s: PositiveFloat = 3.4
+    fast_error_s: PositiveFloat = 5.3
 
     # White noise, and how a reading is weighed.
-    voltage_sigma_v: PositiveFloat = 0.012
-    step_share: PositiveFloat = 0.097
+    voltage_sigma_v: PositiveFloat = 0.02
+    step_share: PositiveFloat = 0.083
     """Of the voltage that a current step causes."""
-    secant_sigmas: PositiveFloat = 0.072
+    secant_sigmas: PositiveFloat = 0.041
     """Half the span of the OCV's secant, in σ of SOC."""
-    bend_share: PositiveFloat = 1.3
+    bend_share: PositiveFloat = 0.9
     """Of the curve's distance from that secant."""
-    misfit_share: PositiveFloat = 2.3
+    misfit_share: PositiveFloat = 1.1
     """Of the recent RMS residual."""
-    misfit_s: PositiveFloat = 47.0
+    misfit_s: PositiveFloat = 82.0
     """What counts as recent."""
-    outlier_sigmas: PositiveFloat = 4.2
-    reach_v: PositiveFloat = 0.017
+    outlier_sigmas: PositiveFloat = 3.0
+    reach_v: PositiveFloat = 0.021
     """A mean residual this far beyond the polarisation makes it look past a plateau."""
-    reach_soc: PositiveFloat = 0.079
+    reach_soc: PositiveFloat = 0.16
     """How far it looks."""

@@ -34,6 +34,8 @@ class Step:
     """Cells to correct. The others are only predicted."""
     silent_s: Floats
     """`dt_s` where the current was unknown, else 0."""
+    gate_v: Floats | float = np.inf
+    """A larger residual looks like a sensor's fault, so a method may leave that reading out."""
 
 
 def arrays_of(state: object, prefix: str = "") -> dict[str, NDArray[Any]]:
@@ -94,10 +96,13 @@ class Estimator(ABC, Generic[State]):
     def carry_over(self, old: State, new: State) -> None:
         """Copies into `new` what a restart should keep."""
 
-    def step(self, sample: Sample, trusted: Mask | None = None) -> Estimate:
+    def step(
+        self, sample: Sample, trusted: Mask | None = None, gate_v: Floats | float = np.inf
+    ) -> Estimate:
         """Where not `trusted`, a voltage gives a residual but corrects nothing."""
         measured = np.isfinite(sample.voltage_v + sample.current_a)
         step = self._safe(sample, measured, measured if trusted is None else measured & trusted)
+        step.gate_v = gate_v
         all_started = np.count_nonzero(self.started) == self.cells
         with np.errstate(all="ignore"):
             if not all_started:

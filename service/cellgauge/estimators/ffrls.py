@@ -18,7 +18,7 @@ from cellgauge.estimators.estimate import Estimate, as_soc
 from cellgauge.estimators.filters.arx import Arx, Circuit
 from cellgauge.sample import Floats
 
-_PLAUSIBLE_V = 0.15  # equation 8 may differ from the circuit's own OCV by this much
+_PLAUSIBLE_V = 0.05  # equation 8 may differ from the circuit's own OCV by this much
 
 
 class FixedOptions(Options):

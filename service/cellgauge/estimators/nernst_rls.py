@@ -23,6 +23,7 @@ _PRIOR_VARIANCE = np.array([1e3, 1e2, 1e2, 1.0, 1e3, 1e3, 1.0])[:, None]  # in v
 _SOC_MARGIN = 0.005
 _RESTING_C = 0.005  # below this, s keeps its sign
 _LONGEST_TAU_S = 100.0  # a slower pair would take the place of K0
+_MOST_U1_V = 0.25  # what the pair seems to hold beyond this belongs to the OCV
 _IDENTIFIED = 1e-3  # of the prior's variance
 
 
@@ -86,7 +87,7 @@ class NernstRls(Estimator[State]):
         names = {"k0_v": K0, "k1_v": K1, "k2_v": K2, "hysteresis_v": M}
         estimate = Estimate(
             state.soc.copy(),
-            ocv_v=rls.predict(theta[:R2], phi[:R2]),
+            ocv_v=rls.predict(theta[:R2], phi[:R2]) + phi[A] - np.clip(phi[A], -_MOST_U1_V, _MOST_U1_V),
             residual_v=error_v,
             extra={name: theta[index].copy() for name, index in names.items()},
         )

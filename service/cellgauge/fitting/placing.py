@@ -55,7 +55,7 @@ def place_by_voltage(test: CellTest, model: CellModel) -> CellTest:
             test, rows, counted[rows] + highest_soc, hysteresis, model
         )
         error_v = test.voltage_v[rows] - relaxed_v
-        if model.file.doubt.resistance_ratio > 0.5:  # a generic cell: its resistance is a guess
+        if model.file.generic:  # its resistance is a guess
             drop_v = drop_v * np.clip(error_v @ drop_v / (drop_v @ drop_v + 1e-12), 0.1, 10)
         return float(np.mean(trust * np.abs(error_v - drop_v)))
 

@@ -31,7 +31,7 @@ _PREVIEW_ROWS = 500
 _CLEAR_STEP_V = 0.01
 _MAX_CELLS = 10_000
 _REAL_TEMPERATURE_C = (-80.0, 300.0)  # an open thermocouple reads far outside this
-_DISCHARGING = re.compile(r"d|.*(dch|dis|dc$).*", re.IGNORECASE)
+_DISCHARGING = re.compile(r"d([_ -].*)?|.*(dch|dis|dc$).*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ class CellMonitor:
         trusted = (sensed == 0) & ~self._jumps.suspect
         heard = trusted & np.isfinite(sample.voltage_v + sample.current_a)
         for watched in self.watched:
-            watched.step(sample, trusted)
+            watched.step(sample, trusted, self._jumps.gate_v)
         if self._witness:
             self._jumps.update(sample, self._witness.estimate, self._sensors.doubtful)
         for watched, disagrees in zip(

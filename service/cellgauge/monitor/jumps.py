@@ -13,10 +13,12 @@ from cellgauge.sample import Floats, Mask, Sample
 
 _SMALLEST_JUMP_V, _USUAL_RESIDUALS = 0.08, 3.5
 _USUAL_S, _LOAD_S = 20.0, 5.0
-_FIRST_USUAL_V = 0.1  # so that a filter's settling is no jump
+_FIRST_USUAL_V, _SETTLING_S = 0.06, 45.0
+_CREEP_S, _CREEPS = 3.0, 2.0  # a residual that was growing already is no leap
 _SKEW_V = 0.03  # a reading counts less after a larger current step: the two may be skewed
 _ALIKE_V = 0.1  # of polarisation
 _CONFIRM_S, _CONFIRM_WEIGHT = 30.0, 4.0  # by then the other sensor faults have shown themselves
+_UNSURE_V = 0.15  # where the model claims no better, its residual shows nothing
 _GIVE_UP_S = 100.0
 _CANCELLED, _HEALED_S = 0.4, 20.0  # of the offset, for so long
 _LONGEST_GAP_S = 45.0
@@ -28,8 +30,11 @@ class VoltageJumps:
     def __init__(self, model: CellModel, cells: int) -> None:
         self._model = model
         self._knee_v = float(model.ocv_v(np.array(0.1))) - _BELOW_KNEE_V
+        self.gate_v: Floats = np.full(cells, np.inf)
+        """The residual at which the next reading is a leap."""
         self._last_a, self._gap_s = np.zeros((2, cells))
         self._before = np.zeros((2, cells))  # the recent voltage and current
+        self._creep_v, self._watched_s = np.zeros((2, cells))
         self._usual_v2 = np.full(cells, _FIRST_USUAL_V**2)
         self._sums = np.zeros(
             (4, cells)
@@ -49,6 +54,7 @@ class VoltageJumps:
         if cells.any():
             self._usual_v2[cells], self._sums[:, cells] = _FIRST_USUAL_V**2, 0
             self._age_s[cells], self._offset_v[cells], self._healed_s[cells] = 0, 0, 0
+            self._watched_s[cells], self.gate_v = 0, np.where(cells, np.inf, self.gate_v)
 
     def update(self, sample: Sample, estimate: Estimate, doubtful: Mask) -> None:
         """`doubtful` cells show signs of another fault."""
@@ -66,19 +72,25 @@ class VoltageJumps:
         self._last_a = current_a
 
         least_v = np.maximum(_SMALLEST_JUMP_V, _USUAL_RESIDUALS * np.sqrt(self._usual_v2))
-        gradual = (estimate.soc > _GRADUAL_SOC[0]) & (estimate.soc < _GRADUAL_SOC[1])
-        gradual &= self._before[0] > self._knee_v
         moved = np.where(measured, np.array([sample.voltage_v, current_a]) - self._before, 0.0)
-        leaps = (np.abs(residual_v) > least_v) & gradual & (gap_s < _LONGEST_GAP_S) & (gap_s > 0)
+        # A cycler's file has no rows in a silence, so only now is the gap known.
+        leaps = (gap_s < _LONGEST_GAP_S) & (np.abs(residual_v) >= self.gate_v)
         suspect = self.suspect | leaps
         if suspect.any():
             alike = np.exp(-((ohm * moved[1] / _ALIKE_V) ** 2))
+            if estimate.residual_sigma_v is not None:
+                alike *= estimate.residual_sigma_v < _UNSURE_V
             terms = calm * alike * np.array([measured, residual_v, residual_v**2, moved[0]])
             self._weigh(gap_s * (suspect & ~self.offset), terms, least_v, doubtful)
             self._heal(gap_s, residual_v)
         sound_s = gap_s * ~suspect
         self._before += moved * -np.expm1(-sound_s / _LOAD_S)
         self._usual_v2 += (residual_v**2 - self._usual_v2) * -np.expm1(-calm * sound_s / _USUAL_S)
+        self._creep_v += (residual_v - self._creep_v) * -np.expm1(-calm * sound_s / _CREEP_S)
+        self._watched_s = (self._watched_s + gap_s) * (gap_s < _LONGEST_GAP_S)
+        gradual = (estimate.soc > _GRADUAL_SOC[0]) & (estimate.soc < _GRADUAL_SOC[1])
+        watching = gradual & (self._before[0] > self._knee_v) & (self._watched_s > _SETTLING_S)
+        self.gate_v = np.where(watching, least_v + _CREEPS * np.abs(self._creep_v), np.inf)
 
     def _weigh(self, gap_s: Floats, terms: Floats, least_v: Floats, doubtful: Mask) -> None:
         self._age_s += gap_s
@@ -91,8 +103,10 @@ class VoltageJumps:
         self._offset_v += confirmed * mean_v
         # With no reading alike for long, the load has changed and the model is simply off there.
         moved_on = ((total < 0.5) & (self._age_s > _CONFIRM_S)) | (self._age_s > _GIVE_UP_S)
-        self._usual_v2[moved_on] = _FIRST_USUAL_V**2
+        self._watched_s[moved_on] = 0
         over = confirmed | moved_on | ((total > 0.5) & ~holds)
+        # A leap that is dismissed counts as usual, or a poor model would never be corrected.
+        self._usual_v2 += (over & ~confirmed) * np.minimum(square_v2, _SMALLEST_JUMP_V**2) / _USUAL_S
         self._age_s[over], self._sums[:, over] = 0, 0
 
     def _heal(self, gap_s: Floats, residual_v: Floats) -> None:

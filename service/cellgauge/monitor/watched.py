@@ -42,9 +42,9 @@ class Watched:
         self._mismatch = Latch(cells, _MISFIT_LASTS_S, _FIT_LASTS_S)
         self._numerical = Latch(cells, 0.0, _NUMERICAL_CLEARS_S)
 
-    def step(self, sample: Sample, trusted: Mask) -> None:
+    def step(self, sample: Sample, trusted: Mask, gate_v: Floats) -> None:
         try:
-            self.estimate = self.estimator.step(sample, trusted)
+            self.estimate = self.estimator.step(sample, trusted, gate_v)
         except Exception:
             log.exception("the estimator %s raised, and starts again.", self.name)
             self.estimator = self._create()

@@ -53,7 +53,7 @@ def reference(name: str, rows: Rows, model: CellModel, initial_soc: float | None
         log.info("%s has no charge counter, so its current is integrated instead.", name)
     test = _placed(test, model, initial_soc)
     ocv_v = np.full(len(test.soc), np.nan)
-    if test.placed_by and not model.file.doubt.ocv_soc:
+    if test.placed_by and not model.file.generic:
         hysteresis_v = model.elements(test.soc, test.temperature_c).hysteresis_v
         ocv_v = model.ocv_v(test.soc) + hysteresis_v * test.hysteresis()
     loaded = np.flatnonzero(~test.resting)

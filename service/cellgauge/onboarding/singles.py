@@ -15,7 +15,7 @@ from cellgauge.units import Quantity
 
 _PACK = r"pack|batt?(ery)?|bms|hv|main"
 _REAL = {"current": (-3000.0, 3000.0), "soc": (0.0, 1.1), "temperature": (-39.0, 120.0)}
-_CONVINCING_T = 6.0  # standard errors of the slope of voltage against current
+_CONVINCING_T = 4.0  # standard errors of the slope of voltage against current
 
 
 def _wraps(located: Located) -> float:

@@ -21,7 +21,8 @@ _PRIOR_VARIANCE = 1e4  # of each coefficient, in units of the voltage noise's
 _STEP_C, _EXCITED_READINGS = 0.03, 60  # the circuit shows for so long after so large a step
 _SETTLED_READINGS = 20
 _PLAUSIBLE_RATIO = 30.0  # to the model's resistance, either way
-_LONGEST_TAU_S, _MOST_TIMES_R0 = 600.0, 5.0  # beyond these, a pair is the OCV's drift
+# A pair that is slower, or slow and larger, is the OCV's own drift taken for a capacitor.
+_LONGEST_TAU_S, _SLOW_TAU_S, _MOST_TIMES_R0 = 300.0, 30.0, 1.5
 _LONGEST_PERIOD_S = 5.0  # slower readings do not show the resistance at 1 s
 
 
@@ -46,7 +47,8 @@ class Circuit:
         """NaN, from complex or negative roots, is never plausible."""
         high = _PLAUSIBLE_RATIO * self.typical
         r0_ok = identified & (r0 > self.typical / _PLAUSIBLE_RATIO) & (r0 < high)
-        sound = (r > 1e-3 * r0) & (r < _MOST_TIMES_R0 * r0) & (tau_s > 0) & (tau_s < _LONGEST_TAU_S)
+        most = np.where(tau_s > _SLOW_TAU_S, _MOST_TIMES_R0 * r0, high)
+        sound = (r > 1e-3 * r0) & (r < most) & (tau_s > 0) & (tau_s < _LONGEST_TAU_S)
         pairs_ok = r0_ok & sound.all(axis=0)
         np.copyto(self.r0, r0, where=r0_ok)
         np.copyto(self.r, r, where=pairs_ok)

@@ -1,0 +1,47 @@
+import json
+
+import numpy as np
+import pytest
+
+from cellgauge import CellModel, InputError
+from cellgauge.cell.model import CHEMISTRIES
+
+
+@pytest.mark.parametrize("chemistry", CHEMISTRIES)
+def test_a_preset_is_invertible_credited_and_colder_means_stiffer(chemistry):
+    model, soc = CellModel.preset(chemistry, 10), np.linspace(0, 1, 101)
+    assert model.soc_at(model.ocv_v(soc)) == pytest.approx(soc, abs=1e-6)
+    assert model.ocv_slope_v(soc).min() > 0.005
+    assert "measured by" in model.file.source
+    cold, room, unknown = model.typical_ohm(np.array([-10, 25, np.nan]))
+    assert cold > 1.3 * room
+    assert unknown == room
+
+
+def test_resistance_scales_inversely_with_capacity():
+    small, large = (CellModel.preset("nmc", ah) for ah in (2, 200))
+    assert small.two_rc.r0_ohm == pytest.approx(100 * large.two_rc.r0_ohm)
+
+
+def test_a_saved_model_loads_the_same(tmp_path):
+    model = CellModel.preset("lfp", 3)
+    model.save(tmp_path / "m.json")
+    assert CellModel.load(tmp_path / "m.json").file == model.file
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda m: m.update(version=99), "newer cellgauge"),
+        (lambda m: m.pop("version"), "not a cell model"),
+        (lambda m: m["curve"]["ocv_v"].reverse(), "must rise"),
+        (lambda m: m["circuit"]["error_v"].pop(), "a row per temperature"),
+        (lambda m: m.update(capacity_ah=-1), "capacity_ah"),
+    ],
+)
+def test_a_damaged_model_is_refused(tmp_path, change, message):
+    content = CellModel.preset("nmc", 1).file.model_dump()
+    change(content)
+    (tmp_path / "m.json").write_text(json.dumps(content))
+    with pytest.raises(InputError, match=message):
+        CellModel.load(tmp_path / "m.json")
