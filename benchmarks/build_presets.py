@@ -21,7 +21,7 @@ CREDITS = {
     "CC BY 4.0",
 }
 SHARES = {"nmc": {"nmc": 0.7, "nca": 0.3}, "nca": {"nca": 0.55, "nmc": 0.45}, "lfp": {"lfp": 1.0}}
-RESISTANCE = {"resistance_ratio": 1.5, "slow_resistance_ratio": 0.6, "slow_shape": 0.25}
+RESISTANCE = {"resistance_ratio": 1.5, "slow_resistance_ratio": 0.6, "slow_shape": 0.4}
 LAYERED = Doubt(**RESISTANCE, ocv_v=0.02, ocv_soc=0.035)
 DOUBTS = {"nmc": LAYERED, "nca": LAYERED, "lfp": Doubt(**RESISTANCE, ocv_v=0.008, ocv_soc=0.015)}
 MAX_VOLTAGE_V = {"nmc": 4.2, "nca": 4.2, "lfp": 3.65}

@@ -50,6 +50,8 @@ class PackSample:
     current_a: float
     bms_soc: float
     net_charge_ah: float
+    silent: bool
+    """Nothing at all arrives."""
     overdue_voltage: Mask
     """Stale, and not merely awaited since the start."""
     overdue_temperature: Mask

@@ -37,5 +37,6 @@ def test_a_signal_goes_stale_after_several_of_its_own_periods(pipeline, period_s
     last_s, known = 5 * period_s, []
     for second in range(last_s + 200):
         frames = [frame(second + 0.5, 1, 3700)] * (second % period_s == 0 and second <= last_s)
+        frames.append(frame(second + 0.6, 3, 0))
         known.append(np.isfinite(measured(pipeline, second + 1, *frames).voltage_v[0]))
     assert known.index(False) == last_s + stale_after_s

@@ -79,7 +79,7 @@ def test_tls_with_a_client_certificate_and_a_password_that_stays_secret(
     tmp_path, keep, start, authority, password, said
 ):
     make_certificates(tmp_path)
-    subprocess.run([program("mosquitto_passwd"), "-bc", tmp_path / "users", "pi", "s3cret!"], check=True)
+    subprocess.run([program("mosquitto_passwd"), "-b", "-c", tmp_path / "users", "pi", "s3cret!"], check=True)
     files = {"cafile": "ca.crt", "certfile": "server.crt", "keyfile": "server.key", "password_file": "users"}
     settings = "".join(f"{key} {tmp_path / name}\n" for key, name in files.items())
     broker = keep(Mosquitto(tmp_path, free_port(), settings + "require_certificate true"))

@@ -18,9 +18,13 @@ OFTEN = '[state]\ndir = "state"\nsave_every_s = 0.1\n'
 
 def test_kill_9_even_during_a_save_loses_nothing_and_the_voltage_wins(tmp_path, keep, start):
     feed = keep(LoopbackFeed())
+    feed.bench._load_c = lambda _fault: -3.0 * (feed.bench.time_s % 6 < 3)
     daemon = start(config := feed.bus_config() + pack_config() + OFTEN)
-    before = eventually(lambda: (cell := daemon.pack()["cells"][0])["resistance_ohm"] and cell, 90)
-    time.sleep(0.5)
+    eventually(lambda: all(cell["resistance_ohm"] for cell in daemon.pack()["cells"]))
+    time.sleep(6)
+    feed.bench._load_c = lambda _fault: 0.0
+    time.sleep(2)
+    before = daemon.pack()["cells"][0]
     deadline_s, partial = time.monotonic() + 20, tmp_path / "state/.module-a.json.partial"
     while daemon.popen.poll() is None and time.monotonic() < deadline_s:
         if partial.exists():
@@ -35,8 +39,6 @@ def test_kill_9_even_during_a_save_loses_nothing_and_the_voltage_wins(tmp_path, 
     assert cells[0]["soc"] == pytest.approx(before["soc"], abs=0.02)
     assert cells[1]["soc"] == pytest.approx(0.3, abs=0.12)
 
-    feed.bench._load_c = lambda _fault: 0.0
-    time.sleep(2)
     assert cellgauge("forget", "--config", tmp_path / "cellgauge.toml", "--cell", 1).returncode == 0
     eventually(lambda: daemon.pack()["cells"][0]["resistance_ohm"] is None)
     assert daemon.pack()["cells"][2]["resistance_ohm"]

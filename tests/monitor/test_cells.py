@@ -51,6 +51,14 @@ def test_a_poor_but_sound_sensor_raises_nothing(spoil):
     assert not any(causes(spoiled, estimators=["adaptive", "kf", "ffrls"]).values())
 
 
+@pytest.mark.parametrize("late_s", [1, 3])
+def test_a_bms_that_reports_the_voltage_late_raises_nothing(late_s):
+    jerky = [(-0.3 - 0.6 * (second % 10 < 5), 1.0) for second in range(300)]
+    stream = list(sim.samples(sim.cells(1), sim.drive(200) + jerky))
+    late = (replace(s, voltage_v=old.voltage_v) for old, s in zip(stream, stream[late_s:], strict=False))
+    assert causes(late) == {"adaptive": set()}
+
+
 def test_a_secondary_that_lastingly_disagrees_is_the_one_blamed():
     stream = sim.samples(sim.cells(1, soc=0.9), sim.steady(0, 1500, 5))
     found = causes(stream, estimators=["adaptive", "coulomb"], initial_soc=0.3)

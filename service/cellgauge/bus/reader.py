@@ -103,7 +103,7 @@ class BusReader:
             if len(batch) < _BATCH:
                 wanted_s = nap_s * min(_FRAMES_PER_NAP / (len(batch) + 1), 1.2)
                 nap_s = min(max(wanted_s, _NAP_S[0]), _NAP_S[1])
-                time.sleep(nap_s)
+                self._stopping.wait(nap_s)
 
     def _queue(self, batch: list[can.Message]) -> None:
         """A driver's stamps may follow the wall clock, so they count only while they fall between

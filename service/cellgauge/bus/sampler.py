@@ -29,7 +29,7 @@ class Sampler:
         # Each cell takes the sensors over its share of the string, or else the nearest.
         self._first_sensor = np.arange(layout.cells) * sensors // layout.cells
         self._now_s = self._net_ah = self._woke_s = 0.0
-        self._asleep = False
+        self._asleep, self._cells_heard_s, self._usual_pause_s = False, 0.0, 0.0
         self._last_current = (-math.inf, math.nan)
 
     def _timeouts(self) -> Floats:
@@ -43,6 +43,8 @@ class Sampler:
         values, times = np.array(readings.values), np.array(readings.times)
         readings.times[:] = [math.nan] * len(times)
         fresh, dt_s = np.isfinite(times), now_s - self._now_s
+        if len(readings.currents) > 2:  # its period is plain without waiting for more ticks
+            self._periods_s[:, self._current] = dt_s
         paired_a, mean_a = self._count_charge(now_s, times[cells])
 
         newest = np.array([times - self._heard_s, *self._periods_s[:2]])
@@ -51,11 +53,13 @@ class Sampler:
         self.ever_heard |= fresh
         self._timeout_s = self._timeouts()
         overdue = now_s - self._heard_s > self._timeout_s
+        silent = self._is_silent(now_s, bool(fresh[cells].any()), overdue)
+        overdue |= silent & np.isnan(self._given_timeout_s)
         values[overdue] = np.nan
         # After a silence every signal gets its time to arrive, as it does at the start.
         if self._asleep and fresh.any():
             self._woke_s = self._now_s
-        self._now_s, self._asleep = now_s, bool(overdue.all())
+        self._now_s, self._asleep = now_s, silent
         overdue &= now_s - self._woke_s > self._timeout_s
 
         temperature_c, for_model_c, lost = self._temperatures(values, overdue & self.ever_heard)
@@ -73,11 +77,22 @@ class Sampler:
             current_a=next(iter(values[self._current].tolist()), math.nan),
             bms_soc=next(iter(values[self._bms_soc].tolist()), math.nan),
             net_charge_ah=self._net_ah if self.ever_heard[self._current].any() else math.nan,
+            silent=silent,
             overdue_voltage=overdue[cells],
             overdue_temperature=lost,
             overdue_current=bool(overdue[self._current].any()),
             skipped=dict(readings.skipped),
         )
+
+    def _is_silent(self, now_s: float, cells_are_fresh: bool, overdue: Mask) -> bool:
+        """Whether all signals have stopped, rather than the first of them to be overdue."""
+        if cells_are_fresh:
+            running = self._cells_heard_s > 0 and not self._asleep
+            pause_s = now_s - self._cells_heard_s if running else 0.0
+            self._usual_pause_s = max(pause_s, 0.99 * self._usual_pause_s)
+            self._cells_heard_s = now_s
+        quiet_s = now_s - float(self._heard_s.max())
+        return quiet_s > max(_SHORTEST_TIMEOUT_S - 2, 2 * self._usual_pause_s) and bool(overdue.any())
 
     def _count_charge(self, now_s: float, voltage_times_s: Floats) -> tuple[Floats, float]:
         """The current nearest in time to each voltage, and the tick's mean current."""

@@ -84,7 +84,7 @@ class Equivalent(_Part):
 class Doubt(_Part):
     """One σ of how far a cell that uses this model may be from it."""
 
-    resistance_ratio: Positive = 0.13
+    resistance_ratio: Positive = 0.12
     slow_resistance_ratio: Positive = 0.036
     slow_shape: NonNegative = 0.0
     """Of how the slow resistance changes with SOC and temperature, as a share of it."""

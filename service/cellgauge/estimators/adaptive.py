@@ -39,12 +39,12 @@ _LOW, _HIGH = np.full((2, STATES, 1), np.inf) * np.array([-1, 1])[:, None, None]
 _BOUNDED = [SOC, INVERSE_SOH, SCALE, SLOW_SCALE, HYSTERESIS]
 _LOW[_BOUNDED, 0], _HIGH[_BOUNDED, 0] = [-0.15, 0.6, 0.03, -0.9, -1], [1, 2.5, 30, 5, 1]
 
-_PROJECTED = (SOC, SCALE, SLOW_SCALE, INVERSE_SOH)
+_CONSTRAINED = (SOC, SCALE, SLOW_SCALE, INVERSE_SOH)
 _SOC_GRID = np.linspace(0, 1, 201)[:, None]
 _KNOWS_NOTHING = 0.3  # σ of an SOC that could be anywhere
 _UNDER_LOAD_C = 0.04
 _CONTRADICTED_SIGMAS = 3.0
-_CAPACITY_REACH = 0.2
+_CAPACITY_REACH = 0.25  # of the inverse SOH from 1, beyond which its prior has heavy tails
 _CHECKPOINT_S = 600.0  # several times what a fault takes to be found
 _RESISTANCE_KNOWN = 0.3  # relative σ below which the resistance is published
 
@@ -307,7 +307,9 @@ class Adaptive(Estimator[State]):
         variance = claimed + tuning.misfit_share**2 * state.mean_square_v2
         variance *= np.maximum(1, np.abs(residual_v) / (tuning.outlier_sigmas * np.sqrt(variance)))
         kalman.apply_gain(x, covariance, cross, variance, residual_v, fresh)
-        _keep_within_bounds(x, covariance)
+        for index in _CONSTRAINED:
+            kalman.constrain(x, covariance, index, _LOW[index], _HIGH[index])
+        np.minimum(np.maximum(x, _LOW), _HIGH, out=x)
         if (np.abs(x[INVERSE_SOH] - 1) > state.farthest).any():
             _loosen_capacity(state)
         return np.sqrt(claimed)
@@ -354,16 +356,6 @@ class Adaptive(Estimator[State]):
             residual_v=residual_v,
             residual_sigma_v=sigma_v,
         ).with_circuit(resistance_ohm - (r_ohm * risen).sum(axis=0), r_ohm, tau_s)
-
-
-def _keep_within_bounds(x: Floats, covariance: Floats) -> None:
-    """Through the covariance, so that what led a state past its bound is corrected too. A state
-    that is merely clipped keeps dragging the others along."""
-    for index in _PROJECTED:
-        beyond = x[index] - np.minimum(np.maximum(x[index], _LOW[index]), _HIGH[index])
-        if beyond.any():
-            x -= covariance[index] * (beyond / covariance[index, index])
-    np.minimum(np.maximum(x, _LOW), _HIGH, out=x)
 
 
 def _loosen_capacity(state: State) -> None:

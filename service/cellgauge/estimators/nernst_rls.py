@@ -76,7 +76,7 @@ class NernstRls(Estimator[State]):
         regular, changed = state.cadence.tick(step, 1)
         forgetting, period_s = self.options.forgetting, state.cadence.period_s
         rls.update(theta, state.covariance, phi, error_v, forgetting, _PRIOR_VARIANCE, regular)
-        theta[A] = np.clip(theta[A], 0, np.exp(-period_s / _LONGEST_TAU_S))
+        kalman.constrain(theta, state.covariance, A, 0.0, np.exp(-period_s / _LONGEST_TAU_S))
         identified = regular & (state.covariance[R2, R2] < _IDENTIFIED * _PRIOR_VARIANCE[R2])
         r1, tau_s = theta[B] / (1 - theta[A]), -period_s / np.log(theta[A])
         state.circuit.accept(theta[R2], r1[None], tau_s[None], identified)

@@ -24,8 +24,8 @@ _UNSEEN_SOC2_PER_S = 1e-5  # how fast a silence makes the SOC unknown
 
 class RlsEkfOptions(Options):
     forgetting: float = Field(0.999, gt=0.5, le=1)
-    soc_noise: float = Field(2e-10, gt=0)
-    rc_noise_v2: float = Field(1e-6, gt=0)
+    soc_noise: float = Field(2e-11, gt=0)
+    rc_noise_v2: float = Field(1e-4, gt=0)
     voltage_noise_v2: float = Field(1e-3, gt=0)
 
 
@@ -69,7 +69,7 @@ class RlsEkf(Estimator[State]):
             tuning.voltage_noise_v2,
             step.fresh,
         )
-        x[SOC] = np.clip(x[SOC], -0.05, 1.0)
+        kalman.constrain(x, covariance, SOC, -0.05, 1.0)
         error_v = state.arx.error_v(above_ocv_v, current_c)
         state.arx.learn(step, above_ocv_v, error_v, tuning.forgetting)
         estimate = Estimate(

@@ -26,8 +26,8 @@ _UNSEEN_V2_PER_S = 1e-5  # how fast a silence makes the OCV unknown
 class RlsKalmanOptions(Options):
     slope: Literal["measured", "mean"] = "measured"
     forgetting: float = Field(0.998, gt=0.5, le=1)
-    ocv_noise_v2: float = Field(2e-10, gt=0)
-    rc_noise_v2: float = Field(1e-6, gt=0)
+    ocv_noise_v2: float = Field(2e-11, gt=0)
+    rc_noise_v2: float = Field(1e-4, gt=0)
     voltage_noise_v2: float = Field(1e-4, gt=0)
 
 

@@ -39,7 +39,7 @@ class PackMonitor:
         primary = next(iter(verdicts.values()))
         sound = primary.status == OK
         conditions = self._limits.update(voltage_v, measured.temperature_c, dt_s)
-        conditions |= _stale_conditions(measured, self._has_current) | _divergences(verdicts)
+        conditions |= _stale_conditions(measured) | _divergences(verdicts)
         believed_v = np.where(primary.cause == 0, voltage_v, np.nan)
         conditions |= self._drift.update(
             primary.estimate, sound, believed_v, temperature_c, current_a, dt_s
@@ -77,13 +77,12 @@ def _status(primary: Verdict) -> str:
     return STATUSES[next(status for status in (DIVERGED, CONVERGING, OK, STALE) if present[status])]
 
 
-def _stale_conditions(measured: PackSample, has_current: bool) -> dict[Condition, Mask]:
+def _stale_conditions(measured: PackSample) -> dict[Condition, Mask]:
     everywhere = np.ones_like(measured.overdue_voltage)
-    no_current = has_current and measured.overdue_current
-    if (no_current or not has_current) and not np.isfinite(measured.voltage_v).any():
-        return {Condition("stale", "no_data"): everywhere & measured.overdue_voltage.any()}
+    if measured.silent:
+        return {Condition("stale", "no_data"): everywhere}
     return {
-        Condition("stale", "current"): everywhere & no_current,
+        Condition("stale", "current"): everywhere & measured.overdue_current,
         Condition("stale", "voltage"): measured.overdue_voltage,
         Condition("stale", "temperature"): measured.overdue_temperature & ~measured.overdue_voltage,
     }

@@ -11,7 +11,7 @@ from cellgauge.monitor.causes import Cause
 from cellgauge.monitor.steady_load import SteadyLoad
 from cellgauge.sample import Floats, Ints, Mask, Sample
 
-_RECENT_S = 6.0
+_RECENT_S, _LATE_S = 8.0, 3.0
 _LONGEST_GAP_S = 150.0  # readings further apart are not compared
 _MOVING_C, _STILL_C = 0.04, 0.015  # a change of current that shows, and one that is noise
 _SMALLEST_SWING_V = 0.008
@@ -30,7 +30,7 @@ class SensorChecks:
         self.doubtful: Mask = np.zeros(cells, dtype=bool)
         """Cells with the first signs of a fault."""
         self._recent = np.zeros((2, cells))
-        self._last_v = np.zeros(cells)
+        self._last_v, self._held_c = np.zeros((2, cells))
         self._gap_s = np.full(cells, np.inf)
         self._voters: Mask = np.ones(cells, dtype=bool)
         self._votes = np.zeros((3, 2, cells))
@@ -94,9 +94,12 @@ class SensorChecks:
         moving, still = size_c > _MOVING_C, size_c < _STILL_C
         answered = moving & (size_v > np.maximum(floor_v, 0.3 * expected_v))
         product = change[0] * change[1]
-        agrees, opposes = answered & (product > 0), answered & (product < 0)
+        # Some BMSs report the voltage seconds late, so only a current that has held its way accuses.
+        self._held_c += (change[1] - self._held_c) * -np.expm1(-gap_s / _LATE_S)
+        held = self._held_c * np.sign(change[1]) > np.maximum(_MOVING_C, 0.5 * size_c)
+        agrees, opposes = answered & (product > 0), answered & (product < 0) & held
         clear_step = moving & (expected_v > np.maximum(2 * floor_v, _SMALLEST_SWING_V))
-        unanswered = clear_step & (size_v < 0.1 * expected_v)
+        unanswered = clear_step & held & (size_v < 0.1 * expected_v)
         swing_v = np.maximum(np.maximum(2 * floor_v, _SMALLEST_SWING_V), 0.1 * ohm_ah)
         swings = still & (size_v > swing_v) & (self._last_v > self._knee_v)
 

@@ -19,7 +19,7 @@ _MEAN_S = 60.0
 _MISFIT_V, _MISFIT_SIGMAS = 0.06, 3.0
 _MISFIT_LASTS_S, _FIT_LASTS_S = 180.0, 300.0
 _NEAR_EMPTY = 0.15  # here a real cell's voltage collapses as no model predicts
-_PLAUSIBLE_SOH = (0.45, 1.55)
+_PLAUSIBLE_SOH_CHANGE = 0.5
 _RETRY_S = 900.0
 _NUMERICAL_CLEARS_S = 60.0
 _CONVERGED_SIGMA = 0.04
@@ -84,7 +84,8 @@ class Watched:
             fits = fits & (self._excess_v < -0.3 * allowed_v)
         lost = misfit
         if estimate.soh is not None:
-            implausible = (estimate.soh < _PLAUSIBLE_SOH[0]) | (estimate.soh > _PLAUSIBLE_SOH[1])
+            doubt = 0.0 if estimate.soh_sigma is None else estimate.soh_sigma
+            implausible = np.abs(estimate.soh - 1) - doubt > _PLAUSIBLE_SOH_CHANGE
             misfit, fits = misfit | implausible, fits & ~implausible
         settled = self.age_s > _SETTLING_S
         mismatch = self._mismatch.update(misfit & settled, fits & settled, weight_s)

@@ -136,5 +136,5 @@ def _write(job: _Job, rows: Rows, estimates: dict[str, Floats], codes: Ints) -> 
         name, at_s = Cause(cause).name.lower(), rows.time_s[(causes == cause).any(axis=1)][0]
         advice = ADVICE["divergence", name]
         if cause == Cause.CURRENT_SIGN_REVERSED:
-            advice = SIGN_ADVICE.capitalize()
+            advice = SIGN_ADVICE[0].upper() + SIGN_ADVICE[1:]
         log.warning("%s: diverged at %.0f s (%s). %s", str(job.source.path), at_s, name, advice)

@@ -15,7 +15,8 @@ from cellgauge.units import Quantity
 
 _PACK = r"pack|batt?(ery)?|bms|hv|main"
 _REAL = {"current": (-3000.0, 3000.0), "soc": (0.0, 1.1), "temperature": (-39.0, 120.0)}
-_CONVINCING_T = 4.0  # standard errors of the slope of voltage against current
+_APART_S = 10.0
+_CONVINCING_T = 5.0  # standard errors of the slope of voltage against current
 
 
 def _wraps(located: Located) -> float:
@@ -102,10 +103,16 @@ def _evidence(current: Found, cells: Found) -> float:
     if not current.readings:
         return 0.0
     time_s, current_a = current.readings[0]
-    step_v = np.concatenate([np.diff(values) for _, values in cells.readings])
-    step_a = np.concatenate([np.diff(np.interp(t, time_s, current_a)) for t, _ in cells.readings])
-    agreement = np.sign(step_v * step_a)[np.abs(step_a) > 0.2 * np.abs(step_a).max(initial=0)]
-    return float(agreement.sum() / np.sqrt(np.count_nonzero(agreement) + 1))
+    products = []
+    for at_s, voltage_v in cells.readings:
+        # Over several seconds, because some BMSs report the voltage that much later.
+        later = np.searchsorted(at_s, at_s + min(_APART_S, np.ptp(at_s) / 2), side="right")
+        pairs = np.flatnonzero(later < len(at_s))
+        paired_a = np.interp(at_s, time_s, current_a)
+        step_v, step_a = (values[later[pairs]] - values[pairs] for values in (voltage_v, paired_a))
+        products.append(step_v * step_a)
+    product = np.concatenate(products)
+    return float(product.sum() / np.sqrt(product @ product + 1e-30))
 
 
 def _sign(current: Found, cells: Found) -> tuple[str, str]:

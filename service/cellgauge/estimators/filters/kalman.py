@@ -66,3 +66,13 @@ def rescale(covariance: Floats, growth: Floats | float, ceiling: Floats) -> None
     wind up. Scaling rows and columns alike keeps P positive definite."""
     scale = np.sqrt(np.minimum(growth, ceiling / diagonal(covariance)))
     covariance *= scale[:, None] * scale
+
+
+def constrain(
+    x: Floats, covariance: Floats, state: int, low: Floats | float, high: Floats | float
+) -> None:
+    """Bounds a state through the covariance, so that what led it out is corrected too. A state
+    that is merely clipped keeps dragging the others along."""
+    beyond = x[state] - np.minimum(np.maximum(x[state], low), high)
+    if beyond.any():
+        x -= covariance[state] * (beyond / covariance[state, state])
