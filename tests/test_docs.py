@@ -46,8 +46,8 @@ def test_the_configuration_page_has_every_key_and_no_other():
 
 
 def test_the_metrics_page_has_every_metric_and_no_other():
-    names = {m.name + "_total" * (m.type == "counter") for m in Collector(Board("b")).collect()}
-    assert first_column(page("metrics.md")) == {n for n in names if n.startswith("cellgauge_")}
+    text = b"".join(Collector(Board("b")).exposition()).decode()
+    assert first_column(page("metrics.md")) == set(re.findall(r"# TYPE (cellgauge_\w+)", text))
 
 
 def test_the_topics_page_has_every_topic_and_field():

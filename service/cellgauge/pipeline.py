@@ -1,7 +1,7 @@
 """Frames in, a Snapshot out. It does no I/O and is handed its time, so a replay gives what the
 live run gave."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,7 +45,7 @@ class Pipeline:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
-    def tick(self, now_s: float, frames: Mapping[str, Iterable[Frame]]) -> Snapshot:
+    def tick(self, now_s: float, frames: Mapping[str, Sequence[Frame]]) -> Snapshot:
         """Takes each bus's frames since the last tick."""
         for bus, batch in frames.items():
             self.routers[bus].feed(batch)

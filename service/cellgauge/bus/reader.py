@@ -21,6 +21,7 @@ _RECEIVE_BUFFER_BYTES = 8 << 20
 _BATCH = 1000
 _NAP_S = (0.005, 0.05)  # waking for every frame costs several times more than reading it
 _FRAMES_PER_NAP = 50  # well below what the smallest receive buffers hold
+_LONG_NAP_S, _BEFORE_TICK_S = 0.5, 0.03  # with the whole buffer granted, and the kernel's stamps
 _STAMP_SLACK_S = 0.1
 _RETRY_S = (0.5, 10.0)
 _BUS_OFF = 0x40  # in an error frame's ID, from linux/can/error.h
@@ -75,7 +76,7 @@ class BusReader:
         if self._config.interface == "socketcan":  # elsewhere filters only cost time
             arguments = {"can_filters": self._filters, "fd": True} | arguments
         bus = can.Bus(ignore_config=True, **arguments)
-        if isinstance(raw := getattr(bus, "socket", None), socket.socket):
+        if raw := _socket_of(bus):
             for option in (socket.SO_RCVBUF, _SO_RCVBUFFORCE):  # the second needs CAP_NET_ADMIN
                 with contextlib.suppress(OSError):
                     raw.setsockopt(socket.SOL_SOCKET, option, _RECEIVE_BUFFER_BYTES)
@@ -83,6 +84,8 @@ class BusReader:
 
     def _read(self, bus: can.BusABC) -> None:
         nap_s, dropped, off = _NAP_S[0], 0, False
+        raw = _socket_of(bus)
+        roomy = raw and raw.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= _RECEIVE_BUFFER_BYTES
         while not self._stopping.is_set():
             batch: list[can.Message] = []
             try:
@@ -100,7 +103,10 @@ class BusReader:
                 self._retry_s = _RETRY_S[0]
                 before, dropped = dropped, _kernel_drops(bus)
                 self._lose(dropped - before)
-            if len(batch) < _BATCH:
+            if len(batch) < _BATCH and roomy:
+                since_s = time.monotonic() - self._origin_s + _BEFORE_TICK_S
+                self._stopping.wait(_LONG_NAP_S - since_s % _LONG_NAP_S)
+            elif len(batch) < _BATCH:
                 wanted_s = nap_s * min(_FRAMES_PER_NAP / (len(batch) + 1), 1.2)
                 nap_s = min(max(wanted_s, _NAP_S[0]), _NAP_S[1])
                 self._stopping.wait(nap_s)
@@ -125,8 +131,13 @@ class BusReader:
             log.warning("bus %s: %d frames were lost in a full buffer.", self.name, frames)
 
 
+def _socket_of(bus: can.BusABC) -> socket.socket | None:
+    raw = getattr(bus, "socket", None)
+    return raw if isinstance(raw, socket.socket) else None
+
+
 def _kernel_drops(bus: can.BusABC) -> int:
-    if isinstance(raw := getattr(bus, "socket", None), socket.socket):
+    if raw := _socket_of(bus):
         with contextlib.suppress(OSError, struct.error):
             counters = raw.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO_DROPS.size)
             return int(_MEMINFO_DROPS.unpack(counters)[0])

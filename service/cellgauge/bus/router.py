@@ -1,12 +1,12 @@
 """Hands a bus's frames to the decoders that want them."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import can
 from can.typechecking import CanFilter
 
-from cellgauge.bus.decoder import EXTENDED, MessageDecoder, Route
+from cellgauge.bus.decoder import EXTENDED, Decoder, Route
 
 Frame: TypeAlias = tuple[float, can.Message]  # the pipeline's time, and the frame
 _MOST_KERNEL_FILTERS = 512
@@ -16,7 +16,7 @@ class Router:
     def __init__(self, routes: list[Route]) -> None:
         self.frames = self.error_frames = 0
         self._routes = routes
-        self._decoders: dict[int, list[MessageDecoder]] = {}
+        self._decoders: dict[int, list[Decoder]] = {}
         for route in routes:
             variant = route.ignored_bits
             while True:  # every combination of the ignored bits
@@ -25,10 +25,10 @@ class Router:
                     break
                 variant = (variant - 1) & route.ignored_bits
 
-    def feed(self, frames: Iterable[Frame]) -> None:
+    def feed(self, frames: Sequence[Frame]) -> None:
+        self.frames += len(frames)
         decoders_of = self._decoders.get
         for time_s, frame in frames:
-            self.frames += 1
             if frame.is_error_frame:
                 self.error_frames += 1
                 continue

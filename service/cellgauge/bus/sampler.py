@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellgauge.bus.decoder import Readings
+from cellgauge.bus.readings import Readings
 from cellgauge.bus.layout import Layout
 from cellgauge.sample import Floats, Mask, PackSample, Sample
 
@@ -14,7 +14,7 @@ _FIRST_PERIOD_S = 15.0  # until a signal has shown its own: a minute covers the 
 
 class Sampler:
     def __init__(self, layout: Layout) -> None:
-        self.readings = Readings(layout.channels)
+        self.readings = Readings(len(layout.channels))
         self._cells, self._sensors = layout.slots("voltage"), layout.slots("temperature")
         self._current, self._bms_soc = layout.slots("current"), layout.slots("bms_soc")
         count = len(layout.channels)

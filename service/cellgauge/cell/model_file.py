@@ -85,7 +85,7 @@ class Doubt(_Part):
     """One σ of how far a cell that uses this model may be from it."""
 
     resistance_ratio: Positive = 0.12
-    slow_resistance_ratio: Positive = 0.036
+    slow_resistance_ratio: Positive = 0.035
     slow_shape: NonNegative = 0.0
     """Of how the slow resistance changes with SOC and temperature, as a share of it."""
     ocv_v: NonNegative = 0.0

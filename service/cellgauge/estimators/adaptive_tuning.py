@@ -15,74 +15,74 @@ class AdaptiveOptions(Options):
     """Wider than any SOC can be, so that the first voltage decides."""
     told_soc_sigma: PositiveFloat = 0.03
     """Of an SOC that the user gave."""
-    capacity_sigma: PositiveFloat = 0.15
+    capacity_sigma: PositiveFloat = 0.14
     """Relative to the rated capacity."""
-    offset_sigma_c: PositiveFloat = 0.0056
-    lead_sigma_ohm_ah: PositiveFloat = 0.0085
-    skew_sigma: PositiveFloat = 0.56
-    hysteresis_sigma: PositiveFloat = 0.39
-    last_discharged: PositiveFloat = 0.67
+    offset_sigma_c: PositiveFloat = 0.0037
+    lead_sigma_ohm_ah: PositiveFloat = 0.0076
+    skew_sigma: PositiveFloat = 0.3
+    hysteresis_sigma: PositiveFloat = 0.44
+    last_discharged: PositiveFloat = 0.83
     """A cell that is not full has more likely been discharged last than charged."""
     load_sigma_c: PositiveFloat = 0.57
     """Of the load before a start under load."""
-    rest_load_sigma_c: PositiveFloat = 0.16
+    rest_load_sigma_c: PositiveFloat = 0.13
     """Of the load before a start at rest."""
-    load_persists: PositiveFloat = 0.55
+    load_persists: PositiveFloat = 0.62
     """The share of the first current that is taken to have flowed for long."""
-    fast_load_persists: PositiveFloat = 0.56
+    fast_load_persists: PositiveFloat = 0.47
     """The further share that is taken to have flowed for some seconds."""
     silence_sigma_c: PositiveFloat = 0.3
     """Of the current that a silence may hide."""
 
     # How fast things change, as variances.
-    soc_noise: PositiveFloat = 1.1e-9
+    soc_noise: PositiveFloat = 9.7e-10
     """Per second."""
     offset_noise: PositiveFloat = 1e-8
     """C² per hour: a sensor's zero moves by about C/400 in a month."""
     capacity_noise: PositiveFloat = 2e-6
     """Per unit of SOC moved: a cell fades by about 2 % in 100 cycles."""
-    resistance_noise: PositiveFloat = 7.4e-7
+    resistance_noise: PositiveFloat = 5.2e-7
     """Per second at 1 C."""
-    slow_resistance_noise: PositiveFloat = 1.1e-7
+    slow_resistance_noise: PositiveFloat = 1.2e-7
     """Per second at 1 C."""
-    hysteresis_noise: PositiveFloat = 23.0
+    hysteresis_noise: PositiveFloat = 16.0
     """Per unit of SOC moved."""
 
     # The model's error. `*_errors` are multiples of the error that the fit found there.
-    curve_errors: PositiveFloat = 0.26
-    curve_v: PositiveFloat = 0.00079
-    curve_soc: PositiveFloat = 0.0013
-    knee_soc: PositiveFloat = 0.012
+    curve_errors: PositiveFloat = 0.19
+    curve_v: PositiveFloat = 0.00074
+    curve_soc: PositiveFloat = 0.00091
+    knee_soc: PositiveFloat = 0.013
     """How far the knee near empty can lie from the model's."""
-    curve_span: PositiveFloat = 0.045
+    curve_span: PositiveFloat = 0.024
     """The SOC over which the curve's error keeps its sign."""
     generic_curve_span: PositiveFloat = 0.7
     """The same for a preset, whose error is broader."""
-    slow_errors: PositiveFloat = 1.2
-    slow_share: PositiveFloat = 0.015
+    slow_errors: PositiveFloat = 1.3
+    slow_share: PositiveFloat = 0.013
     """Of the slow polarisation."""
-    slow_error_s: PositiveFloat = 860.0
-    fast_errors: PositiveFloat = 3.1
-    fast_share: PositiveFloat = 0.095
+    slow_error_s: PositiveFloat = 1200.0
+    fast_errors: PositiveFloat = 2.6
+    fast_share: PositiveFloat = 0.069
     """Of the whole polarisation."""
-    shift_share: PositiveFloat = 0.81
+    shift_share: PositiveFloat = 0.83
     """Of the voltage that the shift of surface SOC causes."""
-    fast_error_s: PositiveFloat = 5.2
+    fast_error_s: PositiveFloat = 3.9
 
     # White noise, and how a reading is weighed.
     voltage_sigma_v: PositiveFloat = 0.021
-    step_share: PositiveFloat = 0.061
+    step_share: PositiveFloat = 0.057
     """Of the voltage that a current step causes."""
-    secant_sigmas: PositiveFloat = 0.051
+    secant_sigmas: PositiveFloat = 0.052
     """Half the span of the OCV's secant, in σ of SOC."""
-    bend_share: PositiveFloat = 1.1
+    bend_share: PositiveFloat = 0.81
     """Of the curve's distance from that secant."""
-    misfit_share: PositiveFloat = 1.0
+    misfit_share: PositiveFloat = 0.7
     """Of the recent RMS residual."""
-    misfit_s: PositiveFloat = 96.0
+    misfit_s: PositiveFloat = 64.0
     """What counts as recent."""
-    outlier_sigmas: PositiveFloat = 4.1
-    reach_v: PositiveFloat = 0.02
+    outlier_sigmas: PositiveFloat = 4.0
+    reach_v: PositiveFloat = 0.016
     """A mean residual this far beyond the polarisation makes it look past a plateau."""
-    reach_soc: PositiveFloat = 0.19
+    reach_soc: PositiveFloat = 0.22
     """How far it looks."""

@@ -1,6 +1,6 @@
 """Snapshots as JSON, for MQTT and HTTP."""
 
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ def pack_values(pack: PackSnapshot) -> dict[str, float]:
     return {
         "current_a": pack.measured.current_a,
         "voltage_v": float(pack.measured.voltage_v.sum()),
-        **asdict(pack.summary),
+        **{item.name: getattr(pack.summary, item.name) for item in fields(pack.summary)},
         "bms_soc": pack.measured.bms_soc,
         "net_charge_ah": pack.measured.net_charge_ah,
     }

@@ -12,54 +12,11 @@ from cellgauge import __version__
 from cellgauge.monitor.causes import ADVICE
 from cellgauge.monitor.cells import STALE, STATUSES
 from cellgauge.monitor.snapshot import PackSnapshot
+from cellgauge.outputs import metric_names
 from cellgauge.outputs.board import Board
-from cellgauge.outputs.documents import pack_values, rounded
+from cellgauge.outputs.documents import pack_values
 from cellgauge.sample import Floats
 
-_PER_HOUR = 3600.0
-# By column: the name after the prefix, the factor to its base unit, and the help.
-_CELL = {
-    "voltage_v": ("voltage_volts", 1, "Measured voltage."),
-    "temperature_c": ("temperature_celsius", 1, "The hottest sensor at this cell."),
-}
-_ESTIMATE = {
-    "soc": ("soc_ratio", 1, "State of charge."),
-    "soc_sigma": ("soc_sigma_ratio", 1, "One sigma of the state of charge."),
-    "ocv_v": ("ocv_volts", 1, "The voltage that the cell would relax to."),
-    "resistance_ohm": ("resistance_ohms", 1, "Resistance 1 s after a current step."),
-    "capacity_ah": ("capacity_coulombs", _PER_HOUR, "Learned capacity."),
-    "capacity_sigma_ah": ("capacity_sigma_coulombs", _PER_HOUR, "One sigma of the capacity."),
-    "soh": ("soh_ratio", 1, "Learned capacity over the rated one."),
-    "soh_sigma": ("soh_sigma_ratio", 1, "One sigma of the state of health."),
-    "current_offset_a": ("current_offset_amperes", 1, "What the current sensor reads at 0 A."),
-    "r0_ohm": ("r0_ohms", 1, "Series resistance."),
-    "r1_ohm": ("r1_ohms", 1, "Resistance of the fast RC pair."),
-    "c1_f": ("c1_farads", 1, "Capacitance of the fast RC pair."),
-    "r2_ohm": ("r2_ohms", 1, "Resistance of the slow RC pair."),
-    "c2_f": ("c2_farads", 1, "Capacitance of the slow RC pair."),
-    "residual_v": ("residual_volts", 1, "Measured less predicted voltage."),
-}
-_PACK = {
-    "current_a": ("current_amperes", 1, "Current; + is charge."),
-    "voltage_v": ("voltage_volts", 1, "Sum of the cell voltages."),
-    "soc": ("soc_ratio", 1, "Usable state of charge, as the weakest cells limit it."),
-    "soc_sigma": ("soc_sigma_ratio", 1, "One sigma of the weakest cell's state of charge."),
-    "bms_soc": ("bms_soc_ratio", 1, "The state of charge that the BMS reports."),
-    "usable_ah": ("usable_charge_coulombs", _PER_HOUR, "Charge until the weakest cell is empty."),
-    "energy_wh": ("usable_energy_joules", _PER_HOUR, "Energy until the weakest cell is empty."),
-    "imbalance": ("imbalance_ratio", 1, "Highest less lowest state of charge."),
-    "weakest_cell": ("weakest_cell", 1, "Number of the cell with the least charge left."),
-    "charge_limit_a": ("charge_limit_amperes", 1, "Charge current that can be held for 10 s."),
-    "discharge_limit_a": ("discharge_limit_amperes", 1, "The same for discharge, as a magnitude."),
-    "net_charge_ah": ("net_charge_coulombs", _PER_HOUR, "Charge counted since the start."),
-}
-_BUS = {
-    "up": ("bus_up", "Whether the bus is open."),
-    "frames": ("frames_total", "Frames received."),
-    "error_frames": ("error_frames_total", "Error frames received."),
-    "lost_frames": ("lost_frames_total", "Frames lost in a full buffer."),
-    "failures": ("bus_failures_total", "Times that the bus failed or would not open."),
-}
 _ALARM_KINDS = sorted({kind for kind, _ in ADVICE})
 
 Labels = dict[str, str]
@@ -75,10 +32,18 @@ class _One:
         return [self.metric]
 
 
-@lru_cache(maxsize=256)
-def _cell_labels(bench: str, pack: str, cells: int, *more: tuple[str, str]) -> list[Labels]:
-    shared = {"bench": bench, "pack": pack, **dict(more)}
-    return [shared | {"cell": str(cell + 1)} for cell in range(cells)]
+@lru_cache(maxsize=4096)
+def _series_start(name: str, *labels: tuple[str, str]) -> str:
+    """A series as the library writes it, up to where the cell's number goes."""
+    metric = Metric(name, "", "gauge")
+    metric.add_sample(name, dict(labels), 0)
+    line = generate_latest(_One(metric)).decode().split("\n")[2]
+    return line.rpartition("}")[0] + ',cell="'
+
+
+@lru_cache(maxsize=64)
+def _series_ends(cells: int) -> list[str]:
+    return [f'{cell}"}} %.7g\n' for cell in range(1, cells + 1)]
 
 
 class Collector:
@@ -87,66 +52,57 @@ class Collector:
 
     def exposition(self) -> Iterator[bytes]:
         """A family at a time, so that a large pack's scrape can give way to a tick."""
-        return (generate_latest(_One(metric)) for metric in self.collect() if metric.samples)
-
-    def collect(self) -> Iterator[Metric]:
         packs = self._board.snapshot.packs
         yield from self._cell_metrics(packs)
-        yield from self._pack_metrics(packs)
-        yield from self._daemon_metrics()
+        for metrics in (self._pack_metrics(packs), self._daemon_metrics()):
+            yield b"".join(generate_latest(_One(metric)) for metric in metrics)
 
     def _family(self, name: str, text: str, series: Iterable[tuple[Labels, float]]) -> Metric:
         name, bench = f"cellgauge_{name}", {"bench": self._board.name}
         kind = "counter" if name.endswith("_total") else "gauge"
         metric = Metric(name.removesuffix("_total"), text, kind)
         metric.samples = [
-            Sample(name, labels if "bench" in labels else bench | labels, float(value))
+            Sample(name, bench | labels, float(value))
             for labels, value in series
             if value == value  # NaN is unknown, and unknown is absent
         ]
         return metric
 
-    def _per_cell(
-        self, pack: PackSnapshot, values: Floats | None, **more: str
-    ) -> Iterable[tuple[Labels, float]]:
-        if values is None:
-            return ()
-        labels = _cell_labels(self._board.name, pack.name, len(values), *more.items())
-        return zip(labels, rounded(values), strict=True)
+    def _cell_family(self, name: str, text: str, series: Iterable[tuple[Labels, Floats]]) -> bytes:
+        """These are nearly all the lines, and the library would escape the labels anew for each."""
+        lines = []
+        for labels, values in series:
+            start = _series_start(f"cellgauge_{name}", ("bench", self._board.name), *labels.items())
+            ends, known = _series_ends(len(values)), np.flatnonzero(np.isfinite(values))
+            template = start.replace("%", "%%").join(["", *(ends[at] for at in known.tolist())])
+            lines.append(template % tuple(values[known].tolist()))
+        return generate_latest(_One(self._family(name, text, []))) + "".join(lines).encode()
 
-    def _cell_metrics(self, packs: list[PackSnapshot]) -> Iterator[Metric]:
-        verdicts = [(p, name, verdict) for p in packs for name, verdict in p.verdicts.items()]
-        for column, (name, _, text) in _CELL.items():
-            series = (s for p in packs for s in self._per_cell(p, getattr(p.measured, column)))
-            yield self._family(f"cell_{name}", text, series)
-        for column, (name, factor, text) in _ESTIMATE.items():
-            series = (
-                (labels, value * factor)
-                for pack, by, verdict in verdicts
-                for labels, value in self._per_cell(
-                    pack, getattr(verdict.estimate, column), estimator=by
-                )
-            )
-            yield self._family(f"cell_{name}", text, series)
-        series = (
-            each
-            for pack, by, verdict in verdicts
+    def _cell_metrics(self, packs: list[PackSnapshot]) -> Iterator[bytes]:
+        for column, (name, _, text) in metric_names.CELL.items():
+            series = [({"pack": pack.name}, getattr(pack.measured, column)) for pack in packs]
+            yield self._cell_family(f"cell_{name}", text, series)
+        verdicts = [
+            ({"pack": pack.name, "estimator": name}, verdict)
+            for pack in packs
+            for name, verdict in pack.verdicts.items()
+        ]
+        for column, (name, factor, text) in metric_names.ESTIMATE.items():
+            columns = ((labels, getattr(verdict.estimate, column)) for labels, verdict in verdicts)
+            series = [(labels, values * factor) for labels, values in columns if values is not None]
+            yield self._cell_family(f"cell_{name}", text, series)
+        series = [
+            (labels | {"parameter": name}, values)
+            for labels, verdict in verdicts
             for name, values in verdict.estimate.extra.items()
-            for each in self._per_cell(pack, values, estimator=by, parameter=name)
-        )
-        yield self._family("cell_parameter", "A value of one method alone.", series)
-        series = (
-            each
-            for pack, by, verdict in verdicts
-            for each in self._per_cell(
-                pack, np.where(verdict.status == STALE, np.nan, verdict.cause > 0), estimator=by
-            )
-        )
-        yield self._family("estimator_diverged", "1 while the estimate is diverged.", series)
+        ]
+        yield self._cell_family("cell_parameter", "A value of one method alone.", series)
+        series = [(k, np.where(v.status == STALE, np.nan, v.cause > 0)) for k, v in verdicts]
+        yield self._cell_family("estimator_diverged", "1 while the estimate is diverged.", series)
 
     def _pack_metrics(self, packs: list[PackSnapshot]) -> Iterator[Metric]:
         values = [({"pack": pack.name}, pack_values(pack)) for pack in packs]
-        for column, (name, factor, text) in _PACK.items():
+        for column, (name, factor, text) in metric_names.PACK.items():
             yield self._family(f"pack_{name}", text, ((k, v[column] * factor) for k, v in values))
         cells, roles, restarts, skipped, alarms, raised = ([] for _ in range(6))
         for pack in packs:
@@ -173,7 +129,7 @@ class Collector:
 
     def _daemon_metrics(self) -> Iterator[Metric]:
         board = self._board
-        for field, (name, text) in _BUS.items():
+        for field, (name, text) in metric_names.BUS.items():
             series = (({"bus": bus}, getattr(health, field)) for bus, health in board.buses.items())
             yield self._family(f"can_{name}", text, series)
         single = {
