@@ -30,7 +30,9 @@ def write_pack(folder, cells, port, broker):
     """Four cells a frame. The current is every tenth frame."""
     dbc = layouts.message(0x7F0, "Pack", layouts.signal("I", "0|16@1-", "(0.01,0)", "A"))
     for group in range(cells // 4):
-        signals = (layouts.signal(f"V{4 * group + k}", f"{16 * k}|16@1+", "(0.0001,0)") for k in range(4))
+        signals = (
+            layouts.signal(f"V{4 * group + k}", f"{16 * k}|16@1+", "(0.0001,0)") for k in range(4)
+        )
         dbc += layouts.message(group + 1, f"Cells{group}", *signals)
     (folder / "pack.dbc").write_text(layouts.HEAD + dbc)
     (folder / "pack.toml").write_text(
@@ -90,7 +92,9 @@ def running(cells):
 
 
 def under_load(daemon, port, cells, rate):
-    share = share_of_a_core(daemon, port, cells, rate, SECONDS, lambda: fetch(daemon.url + "metrics"))
+    share = share_of_a_core(
+        daemon, port, cells, rate, SECONDS, lambda: fetch(daemon.url + "metrics")
+    )
     time.sleep(1.5)
     assert daemon.pack()["soc"], daemon.output
     return share, rate * (SECONDS + 5) - daemon.metric("can_frames_total")
@@ -100,10 +104,17 @@ def typical_bench():
     with running(96) as (daemon, port, folder):
         share, _ = under_load(daemon, port, 96, 1000)
         megabytes = psutil.Process(daemon.popen.pid).memory_info().rss / 1e6
-        with Process(sys.executable, "-c", PLAIN_READER, port := free_port(), folder / "pack.dbc") as peer:
+        with Process(
+            sys.executable, "-c", PLAIN_READER, port := free_port(), folder / "pack.dbc"
+        ) as peer:
             peer_share = share_of_a_core(peer, port, 96, 1000, 20)
     said = f"{share:.1f} % of a core ({share / peer_share:.2f} times a plain reader), {megabytes:.0f} MB"
-    yield "96 cells, 1,000 frames/s, MQTT, scraped", said, "3 %, 90 MB", share <= 3 and megabytes <= 90
+    yield (
+        "96 cells, 1,000 frames/s, MQTT, scraped",
+        said,
+        "3 %, 90 MB",
+        share <= 3 and megabytes <= 90,
+    )
 
 
 def full_bus():

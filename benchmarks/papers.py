@@ -69,7 +69,12 @@ def meng_2020():
     off = Equivalent(
         r0_ohm_ah=1.3 * own.r0_ohm_ah, r_ohm_ah=[1.3 * r for r in own.r_ohm_ah], tau_s=own.tau_s
     )
-    paper = {"luenberger": (-0.19, 8.0), "kf": (-0.18, 4.7), "vffrls": (-1.7, 22.2), "ffrls": (-2.6, 24.5)}
+    paper = {
+        "luenberger": (-0.19, 8.0),
+        "kf": (-0.18, 4.7),
+        "vffrls": (-1.7, 22.2),
+        "ffrls": (-2.6, 24.5),
+    }
     rows = []
     for name, (mean_mv, sigma_mv) in paper.items():
         right, wrong = (
@@ -77,7 +82,9 @@ def meng_2020():
             for model in (line, changed(line, two_rc=off))
         )
         ours = f"{right.mean():.1f} ± {right.std():.1f}"
-        rows.append([f"`{name}`", f"{mean_mv} ± {sigma_mv}", ours, f"{rms(right):.1f}", f"{rms(wrong):.1f}"])
+        rows.append(
+            [f"`{name}`", f"{mean_mv} ± {sigma_mv}", ours, f"{rms(right):.1f}", f"{rms(wrong):.1f}"]
+        )
     titles = ["Method", "Paper, mean ± σ", "Ours", "RMS", "RMS, resistances 30 % off"]
     table("Meng 2020: OCV error in mV, simulated", titles, rows)
 
@@ -97,7 +104,14 @@ def hu_2011(models):
     soc = 1 + (dst.counter_ah - dst.counter_ah.max()) / 2
     driving = cut(dst, (dst.time_s > dst.time_s[soc > 0.801][-1] + 7000) & (soc > 0.1))
     cases = [
-        ("Pulses, simulated 105 Ah cell", pulses, CellModel.preset("nmc", 105), 0.95, 0.9996, "0.043 / 1.664"),
+        (
+            "Pulses, simulated 105 Ah cell",
+            pulses,
+            CellModel.preset("nmc", 105),
+            0.95,
+            0.9996,
+            "0.043 / 1.664",
+        ),
         ("DST, measured CALCE cell", driving, models["nmc"], 0.8, 0.995, "0.115 / 2.121"),
     ]
     rows = []
@@ -120,7 +134,10 @@ def ota():
     rows = []
     for title, current_c in loads.items():
         log, truth = simulate(3.2, 0.95, [(0, 1)] * 10 + [(c, 1) for c in current_c])
-        found = (run("rls-kf", model, [log], None, slope=slope).ocv_v[0] for slope in ("measured", "mean"))
+        found = (
+            run("rls-kf", model, [log], None, slope=slope).ocv_v[0]
+            for slope in ("measured", "mean")
+        )
         rows.append([title, *(f"{1e3 * np.abs(v - true_ocv_v(truth)).max():.0f}" for v in found)])
     titles = ["Load", "Measured slope (paper: under 30)", "Mean slope (paper: over 50)"]
     table("Ota: largest OCV error in mV, simulated 3.2 Ah cell", titles, rows)
@@ -132,7 +149,11 @@ def wang_2020_curves(fits):
         each = (1e3 * ocv_curve.held_out_error_v(method, *fit.fused) for fit in fits.values())
         soc, ocv_v = fits["nca"].fused
         fine = np.linspace(0.2, 0.6, 4001)
-        found = fine[np.argmin(np.abs(ocv_curve.METHODS[method](soc, ocv_v)(fine) - np.interp(0.4, soc, ocv_v)))]
+        found = fine[
+            np.argmin(
+                np.abs(ocv_curve.METHODS[method](soc, ocv_v)(fine) - np.interp(0.4, soc, ocv_v))
+            )
+        ]
         rows.append([f"`{method}`", *(f"{mv:.1f}" for mv in each), f"{100 * abs(found - 0.4):.2f}"])
     titles = ["Curve", "CALCE, mV", "Panasonic, mV", "A123, mV", "Panasonic at 40 %, points"]
     table("Wang 2020: error at held-out points of the fused curve, measured", titles, rows)
@@ -168,7 +189,11 @@ def wang_2020_filters():
         found = run(name, with_curve(fit.model, grid, curves[curve]), [pulse, varied], None).soc
         errors = (100 * rms(a - b) for a, b in zip(found, (pulse_soc, varied_soc), strict=True))
         rows.append([f"`{name}`", curve, paper, " / ".join(f"{error:.2f}" for error in errors)])
-    table("Wang 2020: SOC RMSE in points, pulse / dynamic, simulated", ["Method", "OCV curve", "Paper", "Ours"], rows)
+    table(
+        "Wang 2020: SOC RMSE in points, pulse / dynamic, simulated",
+        ["Method", "OCV curve", "Paper", "Ours"],
+        rows,
+    )
 
 
 def wang_2024(models):
@@ -178,14 +203,26 @@ def wang_2024(models):
     starts = np.array([truth[0] for truth in truths])
     right, wrong, ours = (
         run(name, model, logs, start)
-        for name, start in (("online-ocv", starts), ("online-ocv", starts - 0.2), ("adaptive", starts - 0.2))
+        for name, start in (
+            ("online-ocv", starts),
+            ("online-ocv", starts - 0.2),
+            ("adaptive", starts - 0.2),
+        )
     )
     rows = []
     for index, (celsius, (points, millivolts)) in enumerate(paper.items()):
         errors = [f"{100 * rms(r.soc[index] - truths[index]):.3f}" for r in (right, wrong, ours)]
         voltage = f"{1e3 * rms(right.residual_v[index]):.1f}"
         rows.append([f"{celsius} °C", str(points), *errors, str(millivolts), voltage])
-    titles = ["FUDS", "Paper", "True start", "20 points off", "`adaptive`, 20 off", "Paper, mV", "Ours, mV"]
+    titles = [
+        "FUDS",
+        "Paper",
+        "True start",
+        "20 points off",
+        "`adaptive`, 20 off",
+        "Paper, mV",
+        "Ours, mV",
+    ]
     table("Wang 2024: SOC RMSE in points and voltage RMSE, on its own data", titles, rows)
 
 

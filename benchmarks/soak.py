@@ -71,17 +71,25 @@ class Soak:
                     self.inject(str(self.random.choice(FAULTS)))
             frames = [(f.timestamp - origin_s, f) for f in self.bench.advance(TICK_S)]
             kept = {"bus down": 0.0, "frames lost": 0.7}.get(self.fault, 1.0)
-            yield self.bench.time_s - origin_s, {"bench": [f for f in frames if self.random.random() < kept]}
+            yield (
+                self.bench.time_s - origin_s,
+                {"bench": [f for f in frames if self.random.random() < kept]},
+            )
 
     def inject(self, fault):
         self.injected[fault] += 1
-        self.fault, self.fault_ends_s = fault, self.bench.time_s + self.random.uniform(*FAULT_LASTS_S)
+        self.fault, self.fault_ends_s = (
+            fault,
+            self.bench.time_s + self.random.uniform(*FAULT_LASTS_S),
+        )
         if fault in ("crash", "corrupt state"):
             self.daemon._store = None
             raise CrashError
         if fault == "broker restart":
             self.broker.kill()
-            self.undo.callback(lambda: setattr(self, "broker", Mosquitto(self.folder, self.broker.port)))
+            self.undo.callback(
+                lambda: setattr(self, "broker", Mosquitto(self.folder, self.broker.port))
+            )
         elif fault == "broker hang":
             self.broker.popen.send_signal(signal.SIGSTOP)
             self.undo.callback(self.broker.popen.send_signal, signal.SIGCONT)
@@ -90,7 +98,9 @@ class Soak:
             resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
             self.undo.callback(resource.setrlimit, resource.RLIMIT_FSIZE, limits)
         elif fault == "estimator raises":
-            self.random.choice(self.pipeline.packs[0].monitor.cells.watched).estimator.advance = None
+            self.random.choice(
+                self.pipeline.packs[0].monitor.cells.watched
+            ).estimator.advance = None
         elif fault == "stuck clients":
             port = int(self.daemon.url.rstrip("/").rpartition(":")[2])
             for _ in range(100):
@@ -101,7 +111,10 @@ class Soak:
             self.undo.callback(setattr, self.bench, "fault", Fault())
 
     def score(self):
-        pack, day = self.daemon.board.snapshot.packs[0], self.by_day[int((self.bench.time_s - 1) // DAY_S)]
+        pack, day = (
+            self.daemon.board.snapshot.packs[0],
+            self.by_day[int((self.bench.time_s - 1) // DAY_S)],
+        )
         estimate, ok = pack.primary.estimate, pack.primary.status == OK
         if ok.any():
             error = (estimate.soc - self.bench.cells.soc)[ok]
@@ -110,7 +123,9 @@ class Soak:
         day["errors"].update(all=len(ok))
         day["megabytes"] = psutil.Process().memory_info().rss / 1e6
         raised = (event.alarm.condition for event in pack.events if event.raised)
-        self.alarms.update(f"{c.cause} during {self.fault or 'no fault'}" for c in raised if c.pages)
+        self.alarms.update(
+            f"{c.cause} during {self.fault or 'no fault'}" for c in raised if c.pages
+        )
 
     async def run(self):
         while self.bench.time_s < self.end_s:
@@ -133,7 +148,10 @@ def main():
     print(f"Faults: {dict(soak.injected)}\nAlarms: {dict(soak.alarms)}")
     for number, day in enumerate(soak.by_day, start=1):
         errors = day["errors"]
-        rmse, inside = 100 * (errors["squares"] / errors["count"]) ** 0.5, errors["inside"] / errors["count"]
+        rmse, inside = (
+            100 * (errors["squares"] / errors["count"]) ** 0.5,
+            errors["inside"] / errors["count"],
+        )
         print(
             f"Day {number}: SOC RMSE {rmse:.2f} points, {inside:.1%} within 2σ, "
             f"ok {errors['count'] / errors['all']:.0%} of the time, {day['megabytes']:.0f} MB"

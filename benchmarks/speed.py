@@ -71,7 +71,9 @@ def decoding():
 def run_command(*command):
     """Its seconds and its peak memory in MB. A child's own peak would include this process's."""
     began, peak_kb = time.perf_counter(), 0
-    child = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    child = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     while child.poll() is None:
         status = Path(f"/proc/{child.pid}/status").read_text().partition("VmHWM:")[2].split()
         peak_kb = int(status[0]) if status else peak_kb
@@ -113,13 +115,21 @@ def replay():
 def ticks():
     def ticker(cells):
         monitor = CellMonitor(sim.preset(), cells, DEFAULT_ESTIMATORS, in_series=True)
-        stream, stale = iter(list(sim.samples(sim.cells(cells), sim.drive(130)))), np.zeros(cells, bool)
+        stream, stale = (
+            iter(list(sim.samples(sim.cells(cells), sim.drive(130)))),
+            np.zeros(cells, bool),
+        )
         deque((monitor.step(next(stream), stale) for _ in range(60)), 0)
         return lambda: deque((monitor.step(next(stream), stale) for _ in range(10)), 0)
 
     small_ms, large_ms = 100 * best_s(ticker(1000), ticker(10_000))
     said = f"{large_ms:.0f} ms, {large_ms / small_ms:.1f} times that of 1,000"
-    yield "One tick of 10,000 cells", said, "100 ms, linear", large_ms < 100 and large_ms < 11 * small_ms
+    yield (
+        "One tick of 10,000 cells",
+        said,
+        "100 ms, linear",
+        large_ms < 100 and large_ms < 11 * small_ms,
+    )
 
 
 def estimate():
@@ -133,12 +143,22 @@ def estimate():
             for log in logs[1:]:
                 log.write_bytes(logs[0].read_bytes())
             model = ("--chemistry", "nmc", "--capacity-ah", sim.CAPACITY_AH)
-            return np.array(run_command(CELLGAUGE, "estimate", *logs, *model, "--out", folder / "out"))
+            return np.array(
+                run_command(CELLGAUGE, "estimate", *logs, *model, "--out", folder / "out")
+            )
 
-        for what, small, large in (("rows", (1, 4000), (1, 40_000)), ("files", (64, 600), (640, 600))):
+        for what, small, large in (
+            ("rows", (1, 4000), (1, 40_000)),
+            ("files", (64, 600), (640, 600)),
+        ):
             longer, larger = run(*large) / run(*small)
             said = f"{longer:.1f} times the time, {larger:.2f} times the memory"
-            yield f"estimate, ten times the {what}", said, "linear, bounded", longer < 11 and larger < 1.3
+            yield (
+                f"estimate, ten times the {what}",
+                said,
+                "linear, bounded",
+                longer < 11 and larger < 1.3,
+            )
 
 
 def help_text():
@@ -146,7 +166,12 @@ def help_text():
         lambda: subprocess.run([CELLGAUGE, "--help"], capture_output=True, check=True),
         lambda: subprocess.run([sys.executable, "-c", "pass"], check=True),
     )
-    yield "cellgauge --help", f"{ours_s:.2f} s ({ours_s / peer_s:.1f} times bare Python)", "0.3 s", ours_s < 0.3
+    yield (
+        "cellgauge --help",
+        f"{ours_s:.2f} s ({ours_s / peer_s:.1f} times bare Python)",
+        "0.3 s",
+        ours_s < 0.3,
+    )
 
 
 ROWS = (estimators, decoding, replay, ticks, *daemon_load.ROWS, estimate, help_text)
@@ -157,7 +182,9 @@ def main():
     for row in ROWS:
         if row.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             for work, measured, target, met in row():
-                print(f"| {work} | {measured} | {target} | {'met' if met else 'MISSED'} |", flush=True)
+                print(
+                    f"| {work} | {measured} | {target} | {'met' if met else 'MISSED'} |", flush=True
+                )
                 missed += not met
     sys.exit(bool(missed))
 

@@ -31,7 +31,8 @@ def test_a_mistake_is_named_with_its_place(old, new, said):
 
 
 @pytest.mark.parametrize(
-    "keys", ['url = "mqtt://u:hunter2@h"', 'url = "mqtt://h"\npassword = "hunter2"', 'url = "u:hunter2"']
+    "keys",
+    ['url = "mqtt://u:hunter2@h"', 'url = "mqtt://h"\npassword = "hunter2"', 'url = "u:hunter2"'],
 )
 def test_a_password_in_the_config_is_refused_without_being_repeated(keys):
     with pytest.raises(InputError) as caught:

@@ -38,9 +38,21 @@ def first_column(text):
 
 
 def test_the_configuration_page_has_every_key_and_no_other():
-    sections = [c for c in vars(config).values() if isinstance(c, type) and issubclass(c, config.Section)]
+    sections = [
+        c for c in vars(config).values() if isinstance(c, type) and issubclass(c, config.Section)
+    ]
     keys = {key for section in sections for key in section.model_fields}
-    tables = {"bus", "pack", "voltage", "current", "temperature", "bms_soc", "limits", "mqtt", "http"}
+    tables = {
+        "bus",
+        "pack",
+        "voltage",
+        "current",
+        "temperature",
+        "bms_soc",
+        "limits",
+        "mqtt",
+        "http",
+    }
     tables |= {"state", "record"}
     assert first_column(page("configuration.md")) | {"equals"} == keys - tables | {"bus"}
 
@@ -57,7 +69,11 @@ def test_the_topics_page_has_every_topic_and_field():
     state = documents.pack_document("", pack, "adaptive")
     fields = {*state, *state["cells"][0], *state["alarms"][0], *QUANTITIES}
     assert fields <= in_code(page("outputs.md"))
-    leaves = set(re.findall(r'f"\{(?:self\._root|topic)\}(?:/\{[^}]*\})?/(\w+)', Path(mqtt.__file__).read_text()))
+    leaves = set(
+        re.findall(
+            r'f"\{(?:self\._root|topic)\}(?:/\{[^}]*\})?/(\w+)', Path(mqtt.__file__).read_text()
+        )
+    )
     topics = {t for t in first_column(page("outputs.md")) if t.startswith("cellgauge/")}
     assert {re.sub(r"/<\w+>", "", topic).split("/")[1] for topic in topics} == leaves
 

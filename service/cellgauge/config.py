@@ -3,6 +3,7 @@
 import os
 import socket
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 from urllib.parse import urlsplit
@@ -29,6 +30,7 @@ from cellgauge.files import read_text
 MAX_CELLS = 10_000
 PASSWORD_VARIABLE = "CELLGAUGE_MQTT_PASSWORD"
 _MAX_BYTES = 2_000_000
+_NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # control characters, broken ones and line breaks
 
 
 def _beside_the_config(path: Path, info: ValidationInfo) -> Path:
@@ -39,7 +41,7 @@ def _beside_the_config(path: Path, info: ValidationInfo) -> Path:
 
 
 def _printable(name: str) -> str:
-    if not name.isprintable() or not name.strip():
+    if not name.strip() or any(unicodedata.category(each) in _NOT_TEXT for each in name):
         raise ValueError("a name must be printable text on one line")
     return name
 
@@ -74,7 +76,7 @@ class BusConfig(Section):
     """Any other key is handed to python-can."""
 
     model_config = ConfigDict(extra="allow")
-    interface: str
+    interface: Annotated[str, BeforeValidator(_lower)]
     channel: str | int
     log_channel: str | int | None = None
 

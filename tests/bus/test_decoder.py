@@ -24,28 +24,40 @@ def test_it_agrees_with_cantools_on_random_layouts_and_frames(tmp_path, data):
     layout = f"{start}|{length}@{int(not big)}{'-' if signed else '+'}"
     scaling = f"({data.draw(st.sampled_from([0.001, 1e-5, -0.0002]))},-3.5)"
     selector = signal("Mux M", data.draw(st.sampled_from(["0|2@1+", "1|2@0+"])), "(1,0)", "")
-    dbc = TWO_CELLS + message(2, "Pack", selector, signal("I m1", layout, scaling, "A"), length=size)
+    dbc = TWO_CELLS + message(
+        2, "Pack", selector, signal("I m1", layout, scaling, "A"), length=size
+    )
     pipeline = pipeline_for(tmp_path, dbc, CELLS + '[pack.current]\nsignal = "I"\nmax_a = 1e7')
     oracle = cantools.database.load_string(HEAD + dbc).get_message_by_name("Pack")
     readings = pipeline.packs[0].sampler.readings
-    for payload in data.draw(st.lists(st.binary(min_size=size, max_size=size), min_size=8, max_size=8)):
+    for payload in data.draw(
+        st.lists(st.binary(min_size=size, max_size=size), min_size=8, max_size=8)
+    ):
         readings.currents.clear()
         pipeline.routers["can0"].feed([frame(0, 2, data=payload)])
         expected = [oracle.decode(payload)["I"]] if payload[0] & 3 == 1 else []
-        assert [value for _, value in readings.currents] == pytest.approx(expected, rel=1e-12, abs=1e-9)
+        assert [value for _, value in readings.currents] == pytest.approx(
+            expected, rel=1e-12, abs=1e-9
+        )
 
 
 def test_bad_frames_are_counted_and_skipped(tmp_path):
     dbc = message(1, "C", signal("M M", "0|16@1+", "(1,0)", ""), signal("V1 m0", "16|16@1+"))
     pipeline = pipeline_for(tmp_path, dbc, '[pack.voltage]\nsignals = "V1"')
-    bad = [frame(0, 1, data=b"\0\0\x10"), frame(0, 1, 9, 3000), frame(0, 1, 0, 3000, is_error_frame=True)]
+    bad = [
+        frame(0, 1, data=b"\0\0\x10"),
+        frame(0, 1, 9, 3000),
+        frame(0, 1, 0, 3000, is_error_frame=True),
+    ]
     result = measured(pipeline, 1, frame(0, 1, 0, 3700), *bad, frame(0, 1, is_remote_frame=True))
     assert result.voltage_v == pytest.approx([3.7])
     assert (result.skipped["short_frame"], result.skipped["unknown_multiplexer"]) == (1, 1)
     assert pipeline.routers["can0"].error_frames == 1
 
 
-@pytest.mark.parametrize(("millivolts", "kept"), [(0, 0), (65535, 0), (300, 1), (2000, 1), (5200, 1)])
+@pytest.mark.parametrize(
+    ("millivolts", "kept"), [(0, 0), (65535, 0), (300, 1), (2000, 1), (5200, 1)]
+)
 def test_only_an_impossible_voltage_is_dropped(tmp_path, millivolts, kept):
     result = measured(pipeline_for(tmp_path, TWO_CELLS, CELLS), 1, frame(0, 1, millivolts, 3700))
     assert (np.isfinite(result.voltage_v[0]), result.skipped["impossible"]) == (kept, 1 - kept)
@@ -68,7 +80,9 @@ def test_a_cell_that_is_really_run_down_to_nothing_is_followed(tmp_path):
     ],
 )
 def test_the_config_corrects_a_wrong_dbc(tmp_path, keys, amperes):
-    pipeline = pipeline_for(tmp_path, TWO_CELLS + CURRENT, f'{CELLS}[pack.current]\nsignal = "I"\n{keys}')
+    pipeline = pipeline_for(
+        tmp_path, TWO_CELLS + CURRENT, f'{CELLS}[pack.current]\nsignal = "I"\n{keys}'
+    )
     assert measured(pipeline, 1, frame(0, 2, -110)).current_a == pytest.approx(amperes, nan_ok=True)
 
 
@@ -80,7 +94,10 @@ def test_a_value_table_keeps_numbers_and_drops_what_it_calls_unavailable(tmp_pat
 
 def test_floats_kelvin_and_missing_units(tmp_path):
     signals = signal("V1", "0|32@1-", "(1,0)"), signal("V2", "32|16@1+", "(1,0)", "")
-    dbc = message(1, "C", *signals, signal("T", "48|16@1+", "(0.1,0)", "K")) + "SIG_VALTYPE_ 1 V1 : 1;\n"
+    dbc = (
+        message(1, "C", *signals, signal("T", "48|16@1+", "(0.1,0)", "K"))
+        + "SIG_VALTYPE_ 1 V1 : 1;\n"
+    )
     pipeline = pipeline_for(tmp_path, dbc, CELLS + '[pack.temperature]\nsignals = "T"')
     result = measured(pipeline, 1, frame(0, 1, data=struct.pack("<fHH", 3.5, 3600, 3000)))
     assert [*result.voltage_v, *result.temperature_c] == pytest.approx([3.5, 3.6, 26.85, 26.85])
@@ -99,7 +116,9 @@ def test_a_j1939_source_address_picks_the_sender(tmp_path, address, volts):
     dbc = message(0x98FF01FE, "C", signal("V1", "0|16@1+"))
     keys = f'[pack.voltage]\nsignals = "V1"\nsource_address = {address}'
     frames = [frame(0, 0x18FF0121, 3100), frame(0, 0x0CFF0122, 3200), frame(0, 0x18FF0123, 3300)]
-    assert measured(pipeline_for(tmp_path, dbc, keys), 1, *frames).voltage_v == pytest.approx([volts])
+    assert measured(pipeline_for(tmp_path, dbc, keys), 1, *frames).voltage_v == pytest.approx(
+        [volts]
+    )
 
 
 def test_the_current_can_come_from_a_second_bus(tmp_path):
@@ -108,7 +127,9 @@ def test_the_current_can_come_from_a_second_bus(tmp_path):
     pipeline = pipeline_for(tmp_path, TWO_CELLS + CURRENT, keys, second)
     snapshot = pipeline.tick(1, {"can1": [frame(0, 2, 50)], "can0": [frame(0, 2, 999)]})
     assert snapshot.packs[0].measured.current_a == 5
-    assert pipeline.routers["can1"].filters() == [{"can_id": 2, "can_mask": 0x7FF, "extended": False}]
+    assert pipeline.routers["can1"].filters() == [
+        {"can_id": 2, "can_mask": 0x7FF, "extended": False}
+    ]
 
 
 @pytest.mark.parametrize(
@@ -127,12 +148,19 @@ def test_a_layout_that_cannot_work_is_refused(tmp_path, dbc, keys, said):
         pipeline_for(tmp_path, dbc, keys)
 
 
-@given(st.lists(st.tuples(st.integers(0, 200), st.integers(0, 4), st.text("019|@+-(), mM\n", max_size=3)), max_size=3))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 200), st.integers(0, 4), st.text("019|@+-(), mM\n", max_size=3)),
+        max_size=3,
+    )
+)
 def test_a_damaged_dbc_gives_a_result_or_a_clear_error(tmp_path, edits):
     dbc = TWO_CELLS
     for at, cut, insert in edits:
         dbc = dbc[:at] + insert + dbc[at + cut :]
     try:
-        assert len(measured(pipeline_for(tmp_path, dbc, CELLS), 1, frame(0, 1, 3700)).voltage_v) == 2
+        assert (
+            len(measured(pipeline_for(tmp_path, dbc, CELLS), 1, frame(0, 1, 3700)).voltage_v) == 2
+        )
     except InputError as error:
         assert str(error)

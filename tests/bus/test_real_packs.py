@@ -28,7 +28,9 @@ def expected_of(folder):
 
 
 @pytest.mark.parametrize(("pack", "log", "capacity_ah"), LOGS)
-def test_the_config_that_init_writes_gives_the_expected_values(shared, tmp_path, pack, log, capacity_ah):
+def test_the_config_that_init_writes_gives_the_expected_values(
+    shared, tmp_path, pack, log, capacity_ah
+):
     folder, config = shared / "can" / pack, tmp_path / "pack.toml"
     expected, dbc = expected_of(folder)["logs"][log], folder / expected_of(folder)["dbc"]
     config.write_text(draft_config([dbc], folder / log, None, capacity_ah, config).text)
@@ -75,7 +77,8 @@ valid = { signal = "{signal}_invalidFlag", equals = 1 }
 ORION = '[pack.voltage]\nsignals = "CellVoltage @ CellId={0..71}"\n[pack.current]\n'
 SYNTHETIC = {
     "foxbms2": FOXBMS + 'signal = "f_PackValuesP0.Current"',
-    "ivt-s": FOXBMS + 'signal = "IVT_Result_I"\nvalid = {signal = "{signal}_Measurement_Error", equals = 0}',
+    "ivt-s": FOXBMS
+    + 'signal = "IVT_Result_I"\nvalid = {signal = "{signal}_Measurement_Error", equals = 0}',
     "orion-bms2": ORION + 'signal = "MSGID_0X6B0.Pack_Current"\nsigned = true',
 }
 
@@ -83,7 +86,9 @@ SYNTHETIC = {
 @pytest.mark.parametrize("pack", SYNTHETIC)
 def test_the_synthetic_frames_give_their_expected_values(shared, tmp_path, pack):
     expected = expected_of(shared / "can" / pack)
-    files = [shared / "can/foxbms2/foxbms.dbc"] * (pack == "ivt-s") + [shared / "can" / pack / expected["dbc"]]
+    files = [shared / "can/foxbms2/foxbms.dbc"] * (pack == "ivt-s") + [
+        shared / "can" / pack / expected["dbc"]
+    ]
     pipeline, checked = pipeline_for(tmp_path, files, SYNTHETIC[pack]), 0
     layout, values = pipeline.packs[0].layout, pipeline.packs[0].sampler.readings.values
     roles = {"cells_v": "voltage", "temperatures_c": "temperature", "current_a": "current"}

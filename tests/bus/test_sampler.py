@@ -12,7 +12,9 @@ DBC = (
 
 @pytest.fixture
 def pipeline(tmp_path):
-    return pipeline_for(tmp_path, DBC, '[pack.voltage]\nsignals = "V{1..2}"\n[pack.current]\nsignal = "I"')
+    return pipeline_for(
+        tmp_path, DBC, '[pack.voltage]\nsignals = "V{1..2}"\n[pack.current]\nsignal = "I"'
+    )
 
 
 def test_each_voltage_is_paired_with_the_current_of_its_moment_and_used_once(pipeline):

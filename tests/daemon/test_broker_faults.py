@@ -23,8 +23,13 @@ def test_events_wait_for_an_absent_broker_and_old_states_do_not(tmp_path, keep, 
         assert daemon.metric("mqtt_connected") == 0
         seen, since = len(listener.texts(f"{TOPIC}/state")), daemon.state()["time"]
         broker = keep(Mosquitto(tmp_path, broker.port))
-        eventually(lambda e=expected: [each["state"] for each in listener.documents(f"{TOPIC}/event")] == e)
-        assert eventually(lambda seen=seen: listener.documents(f"{TOPIC}/state")[seen])["time"] >= since
+        eventually(
+            lambda e=expected: [each["state"] for each in listener.documents(f"{TOPIC}/event")] == e
+        )
+        assert (
+            eventually(lambda seen=seen: listener.documents(f"{TOPIC}/state")[seen])["time"]
+            >= since
+        )
         broker.stop()
     assert daemon.metric("ticks_missed_total") == 0
 
@@ -43,7 +48,9 @@ def test_a_hung_broker_delays_no_tick_and_gets_no_backlog(tmp_path, keep, start)
     broker.popen.send_signal(signal.SIGCONT)
     eventually(lambda: listener.texts(f"{TOPIC}/event"))
     eventually(lambda: listener.documents(f"{TOPIC}/state")[-1]["time"] > hung_until)
-    assert not [s for s in listener.documents(f"{TOPIC}/state") if hung_since < s["time"] < hung_until]
+    assert not [
+        s for s in listener.documents(f"{TOPIC}/state") if hung_since < s["time"] < hung_until
+    ]
     eventually(lambda: listener.texts("cellgauge/bench/status")[-1] == "online")
     assert daemon.metric("ticks_missed_total") == 0
 
@@ -61,8 +68,25 @@ def test_the_last_will_says_offline(tmp_path, keep, start):
 
 def make_certificates(folder):
     def request(name, *more):
-        key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", f"{name}.key"]
-        command = [program("openssl"), "req", "-x509", *key, "-out", f"{name}.crt", "-subj", f"/CN={name}"]
+        key = [
+            "-newkey",
+            "ec",
+            "-pkeyopt",
+            "ec_paramgen_curve:P-256",
+            "-nodes",
+            "-keyout",
+            f"{name}.key",
+        ]
+        command = [
+            program("openssl"),
+            "req",
+            "-x509",
+            *key,
+            "-out",
+            f"{name}.crt",
+            "-subj",
+            f"/CN={name}",
+        ]
         subprocess.run([*command, *more], cwd=folder, check=True, capture_output=True)
 
     for authority in ("ca", "stranger"):
@@ -73,14 +97,25 @@ def make_certificates(folder):
 
 @pytest.mark.parametrize(
     ("authority", "password", "said"),
-    [("ca", "s3cret!", "connected to"), ("ca", "wr0ng!", "Not authorized"), ("stranger", "s3cret!", "verify failed")],
+    [
+        ("ca", "s3cret!", "connected to"),
+        ("ca", "wr0ng!", "Not authorized"),
+        ("stranger", "s3cret!", "verify failed"),
+    ],
 )
 def test_tls_with_a_client_certificate_and_a_password_that_stays_secret(
     tmp_path, keep, start, authority, password, said
 ):
     make_certificates(tmp_path)
-    subprocess.run([program("mosquitto_passwd"), "-b", "-c", tmp_path / "users", "pi", "s3cret!"], check=True)
-    files = {"cafile": "ca.crt", "certfile": "server.crt", "keyfile": "server.key", "password_file": "users"}
+    subprocess.run(
+        [program("mosquitto_passwd"), "-b", "-c", tmp_path / "users", "pi", "s3cret!"], check=True
+    )
+    files = {
+        "cafile": "ca.crt",
+        "certfile": "server.crt",
+        "keyfile": "server.key",
+        "password_file": "users",
+    }
     settings = "".join(f"{key} {tmp_path / name}\n" for key, name in files.items())
     broker = keep(Mosquitto(tmp_path, free_port(), settings + "require_certificate true"))
     (tmp_path / "password").write_text(password + "\n")

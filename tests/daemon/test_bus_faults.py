@@ -11,9 +11,13 @@ from tests.support.feeds import LoopbackFeed, SerialFeed, pack_config
 from tests.support.processes import eventually, program
 
 
-def test_an_adapter_that_is_missing_or_pulled_is_reopened_while_the_other_bus_goes_on(tmp_path, keep, start):
+def test_an_adapter_that_is_missing_or_pulled_is_reopened_while_the_other_bus_goes_on(
+    tmp_path, keep, start
+):
     adapter, other = keep(SerialFeed(tmp_path / "tty")), keep(LoopbackFeed())
-    daemon = start(adapter.bus_config() + other.bus_config("can1") + pack_config() + pack_config("b", "can1"))
+    daemon = start(
+        adapter.bus_config() + other.bus_config("can1") + pack_config() + pack_config("b", "can1")
+    )
     for _ in range(2):
         eventually(lambda: daemon.metric("can_bus_up", bus="can0") == 0)
         eventually(lambda: daemon.pack(0)["status"] == "stale" and daemon.pack(1)["soc"])
@@ -35,7 +39,9 @@ def test_a_stalled_reader_loses_only_what_it_counts(start):
         feed.send(can.Message(arbitration_id=0x7FF, data=[0]))
     time.sleep(2)
     daemon.popen.send_signal(signal.SIGCONT)
-    eventually(lambda: daemon.metric("can_frames_total") + daemon.metric("can_lost_frames_total") == 60_000)
+    eventually(
+        lambda: daemon.metric("can_frames_total") + daemon.metric("can_lost_frames_total") == 60_000
+    )
     assert daemon.metric("can_frames_total") > 400
     assert daemon.metric("can_lost_frames_total") > 0
     assert daemon.metric("ticks_missed_total") >= 1
@@ -57,7 +63,10 @@ def test_a_jump_of_the_wall_clock_changes_only_the_label(tmp_path, keep, start):
     )
 
     def hours_ahead():
-        return round((datetime.fromisoformat(daemon.state()["time"]) - datetime.now(UTC)).total_seconds() / 3600)
+        return round(
+            (datetime.fromisoformat(daemon.state()["time"]) - datetime.now(UTC)).total_seconds()
+            / 3600
+        )
 
     before = eventually(lambda: (state := daemon.state())["packs"][0]["soc"] and state)
     began_s = time.monotonic()

@@ -27,7 +27,9 @@ def test_frames_in_and_values_out_of_mosquitto_and_prometheus(tmp_path, keep, st
     keep(feed)
 
     topic = "cellgauge/bench/module-a"
-    state = eventually(lambda: [s for s in listener.documents(f"{topic}/state") if s["status"] == "ok"])[0]
+    state = eventually(
+        lambda: [s for s in listener.documents(f"{topic}/state") if s["status"] == "ok"]
+    )[0]
     true_v = bench.cells.step(-2.1, 0.0)
     assert [cell["voltage_v"] for cell in state["cells"]] == pytest.approx(true_v, abs=0.004)
     assert [cell["soc"] for cell in state["cells"]] == pytest.approx(bench.cells.soc, abs=0.03)
@@ -38,7 +40,9 @@ def test_frames_in_and_values_out_of_mosquitto_and_prometheus(tmp_path, keep, st
     assert "capacity_ah" not in kf
 
     query = 'cellgauge_cell_voltage_volts{bench="bench",pack="module-a",cell="16"}'
-    assert float(eventually(lambda: prometheus.query(query))[0]["value"][1]) == pytest.approx(true_v[15], abs=0.004)
+    assert float(eventually(lambda: prometheus.query(query))[0]["value"][1]) == pytest.approx(
+        true_v[15], abs=0.004
+    )
     metrics = fetch(daemon.url + "metrics")
     subprocess.run([program("promtool"), "check", "metrics"], input=metrics, text=True, check=True)
 
@@ -48,7 +52,12 @@ def test_frames_in_and_values_out_of_mosquitto_and_prometheus(tmp_path, keep, st
     assert daemon.pack()["cells"][0]["voltage_v"] is None
     eventually(lambda: not prometheus.query(query))
     event = eventually(lambda: listener.documents(f"{topic}/event"))[0]
-    assert (event["state"], event["kind"], event["cause"], event["cell"]) == ("raised", "stale", "no_data", None)
+    assert (event["state"], event["kind"], event["cause"], event["cell"]) == (
+        "raised",
+        "stale",
+        "no_data",
+        None,
+    )
     assert not any(line[:1].lower() in (b"t", b"r") for line in feed.commands_from_the_host())
     assert daemon.stop() == 0
     eventually(lambda: listener.texts("cellgauge/bench/status") == ["online", "offline"])
@@ -64,7 +73,9 @@ def test_ctrl_c_stops_it_cleanly(start):
 def test_a_busy_port_is_one_message(tmp_path, keep):
     port = keep(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
     config = tmp_path / "c.toml"
-    config.write_text(f'{LoopbackFeed().bus_config()}{pack_config()}[http]\nlisten = "127.0.0.1:{port}"')
+    config.write_text(
+        f'{LoopbackFeed().bus_config()}{pack_config()}[http]\nlisten = "127.0.0.1:{port}"'
+    )
     said = refusal(cellgauge("run", "--config", config))
     assert "already in use" in said
     assert said.count("\n") == 1

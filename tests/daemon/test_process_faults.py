@@ -46,7 +46,9 @@ def test_kill_9_even_during_a_save_loses_nothing_and_the_voltage_wins(tmp_path, 
 
 
 def test_state_is_written_at_the_end_and_not_every_second(tmp_path, keep, start):
-    daemon = start(keep(LoopbackFeed()).bus_config() + pack_config(name="../up") + '[state]\ndir = "state"')
+    daemon = start(
+        keep(LoopbackFeed()).bus_config() + pack_config(name="../up") + '[state]\ndir = "state"'
+    )
     eventually(lambda: daemon.metric("ticks_total") > 4)
     assert not (tmp_path / "state").exists()
     assert daemon.stop() == 0
@@ -54,7 +56,9 @@ def test_state_is_written_at_the_end_and_not_every_second(tmp_path, keep, start)
 
 
 def test_a_full_disk_is_a_warning_and_keeps_the_last_good_state(tmp_path, keep, start):
-    daemon = start(keep(LoopbackFeed()).bus_config() + pack_config() + OFTEN + '[record]\ndir = "records"')
+    daemon = start(
+        keep(LoopbackFeed()).bus_config() + pack_config() + OFTEN + '[record]\ndir = "records"'
+    )
     path, process = tmp_path / "state/module-a.json", psutil.Process(daemon.popen.pid)
     eventually(path.exists)
     process.rlimit(resource.RLIMIT_FSIZE, (100, resource.RLIM_INFINITY))
@@ -70,8 +74,12 @@ def test_a_full_disk_is_a_warning_and_keeps_the_last_good_state(tmp_path, keep, 
 
 
 def test_a_folder_that_cannot_be_written_stops_nothing(keep, start):
-    daemon = start(keep(LoopbackFeed()).bus_config() + pack_config() + OFTEN.replace('"state"', '"/proc/self"'))
-    eventually(lambda: "Cannot write the state." in daemon.state()["problems"] and daemon.pack()["soc"])
+    daemon = start(
+        keep(LoopbackFeed()).bus_config() + pack_config() + OFTEN.replace('"state"', '"/proc/self"')
+    )
+    eventually(
+        lambda: "Cannot write the state." in daemon.state()["problems"] and daemon.pack()["soc"]
+    )
     assert daemon.stop() == 0
 
 
@@ -85,7 +93,9 @@ def test_an_estimator_that_raises_is_restarted(keep, start):
 def test_a_task_that_raises_ends_the_process(tmp_path, keep):
     config = LoopbackFeed().bus_config() + pack_config(more='estimators = ["fatal"]') + OFTEN
     (tmp_path / "c.toml").write_text(config)
-    daemon = keep(Process(CELLGAUGE, "run", "--config", tmp_path / "c.toml", "--listen", "127.0.0.1:0"))
+    daemon = keep(
+        Process(CELLGAUGE, "run", "--config", tmp_path / "c.toml", "--listen", "127.0.0.1:0")
+    )
     assert daemon.wait() == 1
     assert "a bug while saving" in daemon.output
 
@@ -131,7 +141,9 @@ def test_stuck_http_clients_delay_no_tick_and_are_dropped(keep, start):
         client = keep(socket.socket())
         client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
         client.connect(("127.0.0.1", int(daemon.address.rpartition(":")[2])))
-        client.sendall([b"", b"GET /met", b"GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n" * 50][number % 3])
+        client.sendall(
+            [b"", b"GET /met", b"GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n" * 50][number % 3]
+        )
     ticks = daemon.metric("ticks_total")
     eventually(lambda: daemon.metric("ticks_total") > ticks + 2)
     assert process.num_fds() < 100

@@ -44,7 +44,9 @@ def test_canplayer_gives_the_expected_values(shared, tmp_path, keep):
     """
     daemon = keep(daemon_on(tmp_path, pack))
     eventually(lambda: daemon.metric("can_bus_up"), PATIENCE_S)
-    assert keep(Process("canplayer", "-I", folder / "model-s.log", "vcan0=can0")).wait(PATIENCE_S) == 0
+    assert (
+        keep(Process("canplayer", "-I", folder / "model-s.log", "vcan0=can0")).wait(PATIENCE_S) == 0
+    )
     frames = [line.split()[2][:3] for line in (folder / "model-s.log").read_text().splitlines()]
     wanted = frames.count("6F2") + frames.count("102")  # the kernel filters the others out
     eventually(lambda: daemon.metric("can_frames_total") == wanted, PATIENCE_S)

@@ -18,10 +18,19 @@ RULES = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())["gro
 
 def test_promtool_passes_a_test_for_every_rule_and_each_has_its_entry():
     folder = ROOT / "deploy/prometheus"
-    subprocess.run([program("promtool"), "test", "rules", "alerts.test.yml"], cwd=folder, check=True)
-    subprocess.run([program("promtool"), "check", "config", "prometheus.yml"], cwd=folder, check=True)
+    subprocess.run(
+        [program("promtool"), "test", "rules", "alerts.test.yml"], cwd=folder, check=True
+    )
+    subprocess.run(
+        [program("promtool"), "check", "config", "prometheus.yml"], cwd=folder, check=True
+    )
     tests = yaml.safe_load((folder / "alerts.test.yml").read_text())["tests"]
-    fired = {case["alertname"] for test in tests for case in test["alert_rule_test"] if case["exp_alerts"]}
+    fired = {
+        case["alertname"]
+        for test in tests
+        for case in test["alert_rule_test"]
+        if case["exp_alerts"]
+    }
     assert fired == {rule["alert"] for rule in RULES}
     for rule in RULES:
         assert rule["annotations"]["runbook"] == f"docs/alerts.md#{rule['alert'].lower()}"
@@ -47,7 +56,10 @@ def test_a_fault_reaches_a_webhook_and_resolves(tmp_path, keep):
     hook.shutdown()
     assert received[0]["groupLabels"] == {"bench": "demo", "pack": "module-a"}
     (alert,) = received[0]["alerts"]
-    assert (alert["labels"]["alertname"], alert["labels"]["cause"]) == ("CellgaugeDiverged", "current_sensor_dead")
+    assert (alert["labels"]["alertname"], alert["labels"]["cause"]) == (
+        "CellgaugeDiverged",
+        "current_sensor_dead",
+    )
 
 
 def test_the_dashboards_are_built_from_their_source():
@@ -58,7 +70,9 @@ def test_three_daemons_share_the_servers_and_every_query_tells_them_apart(tmp_pa
     broker = keep(Mosquitto(tmp_path))
     listener, sizes = keep(Subscriber(broker.port)), {"one": 4, "two": 8, "three": 12}
     words = ("demo", "--speed", 10, "--fault", "overtemperature", "--mqtt", broker.url)
-    demos = [keep(Daemon(*words, "--name", name, "--cells", cells)) for name, cells in sizes.items()]
+    demos = [
+        keep(Daemon(*words, "--name", name, "--cells", cells)) for name, cells in sizes.items()
+    ]
     prometheus = keep(Prometheus(tmp_path, [demo.address for demo in demos]))
     for name in sizes:
         eventually(lambda name=name: prometheus.query(f'cellgauge_alarm_active{{bench="{name}"}}'))
@@ -70,9 +84,13 @@ def test_three_daemons_share_the_servers_and_every_query_tells_them_apart(tmp_pa
             return re.sub(r"\$(\w+)", lambda match: values[match[1]], query)
 
         for variable in board["templating"]["list"]:
-            selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", filled(variable["query"])).groups()
+            selector, label = re.fullmatch(
+                r"label_values\((.*), (\w+)\)", filled(variable["query"])
+            ).groups()
             options = prometheus.api(f"label/{label}/values", {"match[]": selector})
-            assert len(options) == {"bench": 3, "pack": 1, "cell": sizes[bench], "estimator": 3}[label]
+            assert (
+                len(options) == {"bench": 3, "pack": 1, "cell": sizes[bench], "estimator": 3}[label]
+            )
             values.setdefault(label, "|".join(options) if variable["multi"] else options[0])
         for target in (target for panel in board["panels"] for target in panel["targets"]):
             query = filled(target["expr"])
@@ -82,7 +100,9 @@ def test_three_daemons_share_the_servers_and_every_query_tells_them_apart(tmp_pa
             assert {series["metric"].get("bench", bench) for series in found} == {bench}, query
 
     for name, demo in zip(sizes, demos, strict=True):
-        assert len(listener.documents(f"cellgauge/{name}/module-a/state")[-1]["cells"]) == sizes[name]
+        assert (
+            len(listener.documents(f"cellgauge/{name}/module-a/state")[-1]["cells"]) == sizes[name]
+        )
         assert listener.texts(f"cellgauge/{name}/status") == ["online"]
         assert demo.metric("name_clash") == 0
 

@@ -15,7 +15,9 @@ def test_a_preset_serves_a_cell_of_quite_another_resistance(times):
 
 def test_resistance_is_unknown_until_a_load_shows_it():
     estimator, cells = create_estimator("adaptive", sim.preset(), 3), sim.cells(ohm_ah=0.3)
-    assert np.isnan(sim.last(estimator, sim.samples(cells, sim.steady(0, 100))).resistance_ohm).all()
+    assert np.isnan(
+        sim.last(estimator, sim.samples(cells, sim.steady(0, 100))).resistance_ohm
+    ).all()
     found_ohm = sim.last(estimator, sim.samples(cells, sim.drive(400))).resistance_ohm
     assert found_ohm == pytest.approx(cells.resistance_ohm, rel=0.3)
 
@@ -60,5 +62,7 @@ def test_accuracy_on_measured_cells(shared, chemistry, names, most_points):
     model = data.fit_cell(chemistry).model
     logs = [read_cycler_file(data.cell_folder(chemistry) / f"test/{n}.bdf.csv") for n in names]
     found = compare.run("adaptive", model, logs, None).soc
-    errors = [soc - data.true_soc(log.counter_ah, model) for soc, log in zip(found, logs, strict=True)]
+    errors = [
+        soc - data.true_soc(log.counter_ah, model) for soc, log in zip(found, logs, strict=True)
+    ]
     assert 100 * np.mean([np.sqrt(np.mean(error[300:] ** 2)) for error in errors]) < most_points

@@ -108,7 +108,9 @@ def test_a_broken_state_starts_again(name):
     for array in estimator.arrays().values():
         if array.dtype == float:
             array[..., 1] = np.nan
-    failed = [estimator.step(s) and estimator.failed.copy() for s in sim.samples(cells, sim.drive(9))]
+    failed = [
+        estimator.step(s) and estimator.failed.copy() for s in sim.samples(cells, sim.drive(9))
+    ]
     assert np.sum(failed, axis=0).tolist() == [0, 1, 0]
     assert np.isfinite(sim.last(estimator, sim.samples(cells, sim.drive(2))).soc).all()
 

@@ -24,7 +24,9 @@ def test_it_finds_a_simulated_cell_from_logs_that_it_is_told_nothing_about(tmp_p
     sim.write_log(logs[1], cell_at(1.0), sim.steady(0, 120, 60) + sim.steady(-0.05, 70_000, 60))
     sim.write_log(logs[2], cell_at(0.7), sim.drive(2000))
     out, report = tmp_path / "cell.json", tmp_path / "fit.html"
-    result = cellgauge("fit", *logs, *MODEL, "--ocv-curve", method, "--out", out, "--report", report)
+    result = cellgauge(
+        "fit", *logs, *MODEL, "--ocv-curve", method, "--out", out, "--report", report
+    )
     assert result.returncode == 0, result.stderr
     rows = [line.split() for line in result.stdout.splitlines() if ".csv" in line]
     assert [row[1] for row in rows[:3]] == ["pulse", "slow", "drive"]
@@ -33,7 +35,9 @@ def test_it_finds_a_simulated_cell_from_logs_that_it_is_told_nothing_about(tmp_p
     model, soc = CellModel.load(out), np.linspace(0.15, 0.95, 30)
     relaxed_v = model.ocv_v(soc) - model.elements(soc, 25 + 0 * soc).hysteresis_v
     assert relaxed_v == pytest.approx(true_ocv_v(soc) - 0.005, abs=0.012)
-    assert model.typical_ohm(np.array(25.0)) == pytest.approx(cell_at(1).resistance_ohm[0], rel=0.15)
+    assert model.typical_ohm(np.array(25.0)) == pytest.approx(
+        cell_at(1).resistance_ohm[0], rel=0.15
+    )
     assert report.read_text().count("<svg") == 5
     assert "<b>" not in report.read_text()
 

@@ -19,7 +19,9 @@ def read(tmp_path, content, **hints):
     path = tmp_path / "log.txt"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     rows = read_cycler_file(path, ColumnHints(**hints))
-    return np.array([rows.time_s, rows.voltage_v[:, 0], rows.current_a[:, 0], rows.temperature_c[:, 0]])
+    return np.array(
+        [rows.time_s, rows.voltage_v[:, 0], rows.current_a[:, 0], rows.temperature_c[:, 0]]
+    )
 
 
 def test_every_real_export_gives_its_expected_values(shared):

@@ -83,5 +83,7 @@ def test_a_secondary_that_fails_sets_no_status_and_pages_nobody():
     bench = Bench(8)
     *_, pack = run_bench(bench, bench_pipeline(bench, estimators=["adaptive", "brittle"]), 30)
     assert pack.status == "ok"
-    assert [alarm.condition for alarm in pack.alarms] == [("divergence", "numerical", "brittle", False)]
+    assert [alarm.condition for alarm in pack.alarms] == [
+        ("divergence", "numerical", "brittle", False)
+    ]
     assert np.isfinite(pack.verdicts["brittle"].estimate.soc).all()

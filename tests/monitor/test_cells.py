@@ -55,7 +55,9 @@ def test_a_poor_but_sound_sensor_raises_nothing(spoil):
 def test_a_bms_that_reports_the_voltage_late_raises_nothing(late_s):
     jerky = [(-0.3 - 0.6 * (second % 10 < 5), 1.0) for second in range(300)]
     stream = list(sim.samples(sim.cells(1), sim.drive(200) + jerky))
-    late = (replace(s, voltage_v=old.voltage_v) for old, s in zip(stream, stream[late_s:], strict=False))
+    late = (
+        replace(s, voltage_v=old.voltage_v) for old, s in zip(stream, stream[late_s:], strict=False)
+    )
     assert causes(late) == {"adaptive": set()}
 
 

@@ -36,7 +36,9 @@ def test_a_current_limit_held_for_10_s_ends_near_the_voltage_limit(soc, way, lim
 def test_a_limit_ignores_one_bad_tick_and_clears_with_hysteresis():
     limits, over = Limits(LimitsConfig(max_voltage_v=4.2), sim.preset(), 1), []
     for volts in [4.1, 4.5, 4.1, 4.21, 4.21, *[4.19] * 9, np.nan, *[4.1] * 5]:
-        over.append(limits.update(np.array([volts]), ROOM_C[:1], 1.0)[Condition("limit", "overvoltage")][0])
+        over.append(
+            limits.update(np.array([volts]), ROOM_C[:1], 1.0)[Condition("limit", "overvoltage")][0]
+        )
     assert over == [False] * 4 + [True] * 15 + [False]
 
 

@@ -10,7 +10,9 @@ from tests.support import simulation as sim
 from tests.support.processes import CELLGAUGE, cellgauge, refusal
 
 MODEL = ("--chemistry", "nmc", "--capacity-ah", sim.CAPACITY_AH)
-COLUMNS = "time_s,voltage_v,current_a,temperature_c,soc,soc_sigma,ocv_v,resistance_ohm,capacity_ah,status"
+COLUMNS = (
+    "time_s,voltage_v,current_a,temperature_c,soc,soc_sigma,ocv_v,resistance_ohm,capacity_ah,status"
+)
 
 
 def rows_of(path):
@@ -30,8 +32,12 @@ def test_estimate_gives_a_row_per_row_and_the_same_in_a_batch_as_alone(tmp_path,
     assert (tmp_path / "both/a.csv").read_text().startswith(COLUMNS)
     together, alone = (rows_of(tmp_path / name / "b.csv") for name in ("both", "one"))
     assert [row["time_s"] for row in alone] == [str(second) for second in range(1, 301)]
-    assert [float(row["soc"]) for row in together] == pytest.approx([float(r["soc"]) for r in alone])
-    assert float(alone[-1]["soc"]) == pytest.approx(truth[-1], abs=2 * float(alone[-1]["soc_sigma"]))
+    assert [float(row["soc"]) for row in together] == pytest.approx(
+        [float(r["soc"]) for r in alone]
+    )
+    assert float(alone[-1]["soc"]) == pytest.approx(
+        truth[-1], abs=2 * float(alone[-1]["soc_sigma"])
+    )
     assert alone[0]["status"] == "converging"
 
 
@@ -53,7 +59,9 @@ def test_a_module_file_gives_a_row_per_cell(shared, tmp_path):
 
 
 def test_a_contradicted_sign_is_named(tmp_path, log):
-    result = cellgauge("estimate", log, *MODEL, "--positive", "discharge", "--out", tmp_path / "out")
+    result = cellgauge(
+        "estimate", log, *MODEL, "--positive", "discharge", "--out", tmp_path / "out"
+    )
     assert "--positive" in result.stderr
     assert rows_of(tmp_path / "out/a.csv")[-1]["cause"] == "current_sign_reversed"
 
@@ -105,8 +113,11 @@ def test_compare_scores_each_estimator_against_the_counter(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("module", "absent"), [("cli", {"numpy", "can", "pydantic"}), ("daemon", {"scipy", "matplotlib"})]
+    ("module", "absent"),
+    [("cli", {"numpy", "can", "pydantic"}), ("daemon", {"scipy", "matplotlib"})],
 )
 def test_heavy_libraries_are_not_imported_before_they_are_needed(module, absent):
     code = f"import sys, cellgauge.{module}; print(*sys.modules)"
-    assert not absent & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not absent & set(
+        subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    )

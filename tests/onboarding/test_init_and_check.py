@@ -19,7 +19,9 @@ def record(path, bench, seconds):
     return path
 
 
-@pytest.mark.parametrize(("fault", "positive"), [(None, "discharge"), ("current-sign-reversed", "charge")])
+@pytest.mark.parametrize(
+    ("fault", "positive"), [(None, "discharge"), ("current-sign-reversed", "charge")]
+)
 def test_init_counts_the_cells_and_reads_the_sign_from_a_log(tmp_path, fault, positive):
     log, out = record(tmp_path / "a.log", Bench(10, Fault(fault, 0)), 60), tmp_path / "p.toml"
     result = cellgauge("init", DBC, "--log", log, "--out", out)
@@ -53,7 +55,9 @@ def test_init_finds_cells_in_natural_order_among_decoys(tmp_path, messages, sign
 
 def test_init_says_when_a_dbc_has_no_cells(tmp_path):
     (tmp_path / "a.dbc").write_text(HEAD + message(1, "A", signal("Speed", "0|8@1+", unit="rpm")))
-    assert "no cell voltages" in refusal(cellgauge("init", tmp_path / "a.dbc", "--out", tmp_path / "p"))
+    assert "no cell voltages" in refusal(
+        cellgauge("init", tmp_path / "a.dbc", "--out", tmp_path / "p")
+    )
 
 
 def test_check_names_what_is_wrong_with_its_fix(tmp_path):

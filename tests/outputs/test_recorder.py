@@ -36,7 +36,9 @@ def test_estimate_gives_from_a_recording_what_the_live_run_gave(tmp_path):
     assert cellgauge("estimate", path, *MODEL, "--out", tmp_path / "out").returncode == 0
     live, again = rows_of(path, 1), rows_of(tmp_path / "out" / path.name)
     assert live[0]["pack"] == "'=cmd()"
-    assert [float(row["soc"]) for row in again] == pytest.approx([float(r["soc"]) for r in live], abs=1e-5)
+    assert [float(row["soc"]) for row in again] == pytest.approx(
+        [float(r["soc"]) for r in live], abs=1e-5
+    )
 
 
 def test_files_rotate_within_their_cap_and_nothing_else_is_deleted(tmp_path):

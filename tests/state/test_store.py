@@ -32,7 +32,10 @@ def restored(folder, **pack_keys):
 
 
 def test_every_estimator_comes_back_as_it_was(tmp_path, monkeypatch):
-    names, bench = [name for name in estimator_names() if name not in ("brittle", "fatal")], Bench(4)
+    names, bench = (
+        [name for name in estimator_names() if name not in ("brittle", "fatal")],
+        Bench(4),
+    )
     after = bench_pipeline(bench, estimators=names).packs[0].monitor
     pipeline = bench_pipeline(bench, estimators=names)
     list(run_bench(bench, pipeline, 40))
@@ -44,7 +47,9 @@ def test_every_estimator_comes_back_as_it_was(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("clock_jump_s", [-86_400, 0, 86_400])
-def test_sigma_widens_for_a_reboot_whatever_the_clock_says(tmp_path, saved, monkeypatch, clock_jump_s):
+def test_sigma_widens_for_a_reboot_whatever_the_clock_says(
+    tmp_path, saved, monkeypatch, clock_jump_s
+):
     now_s = pack_file.time.time()
     monkeypatch.setattr(pack_file, "_boot_and_uptime", lambda: ("another boot", 20.0))
     monkeypatch.setattr(pack_file.time, "time", lambda: now_s + clock_jump_s)
@@ -65,7 +70,9 @@ def test_sigma_widens_for_a_reboot_whatever_the_clock_says(tmp_path, saved, monk
         (str, {"voltage": {"signals": "Cell_01_V"}}, "of 4 cells"),
     ],
 )
-def test_an_unusable_file_is_set_aside_and_never_overwritten(tmp_path, saved, caplog, spoil, pack_keys, said):
+def test_an_unusable_file_is_set_aside_and_never_overwritten(
+    tmp_path, saved, caplog, spoil, pack_keys, said
+):
     path = tmp_path / "module-a.json"
     spoiled = spoil(path.read_text())
     for _ in range(2):

@@ -136,6 +136,10 @@ class Daemon(Process):
     def metric(self, name, **labels):
         wanted = f"cellgauge_{name}"
         return next(
-            (s.value for s in self.metrics() if s.name == wanted and labels.items() <= s.labels.items()),
+            (
+                s.value
+                for s in self.metrics()
+                if s.name == wanted and labels.items() <= s.labels.items()
+            ),
             None,
         )

@@ -98,6 +98,11 @@ def compile_routes(layout: Layout, readings: Readings) -> list[Route]:
             frame_id = (frame_id & ~0xFF | (0 if address == "any" else address)) & ~ignored
         groups[channel.bus, frame_id, ignored, message].append(slot)
     return [
-        Route(bus, frame_id, ignored, _decoder(message, {slot: layout.channels[slot] for slot in slots}, readings))
+        Route(
+            bus,
+            frame_id,
+            ignored,
+            _decoder(message, {slot: layout.channels[slot] for slot in slots}, readings),
+        )
         for (bus, frame_id, ignored, message), slots in groups.items()
     ]

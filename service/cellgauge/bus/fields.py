@@ -46,7 +46,9 @@ def _bits(signal: Signal, message: Message, raw: int) -> tuple[int, int]:
     """The bits that a signal occupies, and theirs when it is `raw`."""
     shift, mask = position(signal, message)
     if not (-(mask + 1) // 2 if signal.is_signed else 0) <= raw <= mask:
-        raise InputError(f"{message.name}.{signal.name} has {signal.length} bits, too few for {raw}.")
+        raise InputError(
+            f"{message.name}.{signal.name} has {signal.length} bits, too few for {raw}."
+        )
     return mask << shift, (raw & mask) << shift
 
 
@@ -80,7 +82,9 @@ class Field:
         self.offset = signal.offset * channel.factor + channel.offset
         flag = channel.flag
         self._flag_mask, self._flag = _bits(flag[0], message, flag[1]) if flag else (0, 0)
-        named = {raw for raw, text in (signal.choices or {}).items() if _NO_READING.search(str(text))}
+        named = {
+            raw for raw, text in (signal.choices or {}).items() if _NO_READING.search(str(text))
+        }
         if channel.role == "current":
             named.discard(_raw(signal, 0))  # whatever 0 A is called, it is also a rest
         ignored = {_raw(signal, value) for value in channel.config.ignore if abs(value) < 1e15}
@@ -90,10 +94,16 @@ class Field:
         """The widest range of `raw ^ sign` that needs no closer look, which may be empty."""
         if self._channel.located.signal.is_float or self._flag_mask:
             return 1, 0
-        low, high = sorted((v - self.offset) / self.scale + self.sign for v in self._channel.possible)
+        low, high = sorted(
+            (v - self.offset) / self.scale + self.sign for v in self._channel.possible
+        )
         first, last = max(math.ceil(low), 1), min(math.floor(high), self.mask - 1)
-        inner = sorted(raw ^ self.sign for raw in self._sentinels if first <= raw ^ self.sign <= last)
-        below, above = max(itertools.pairwise([first - 1, *inner, last + 1]), key=lambda p: p[1] - p[0])
+        inner = sorted(
+            raw ^ self.sign for raw in self._sentinels if first <= raw ^ self.sign <= last
+        )
+        below, above = max(
+            itertools.pairwise([first - 1, *inner, last + 1]), key=lambda p: p[1] - p[0]
+        )
         return below + 1, above - 1
 
     def judge(self, word: int, last_value: float) -> tuple[float, str]:

@@ -92,7 +92,9 @@ class Sampler:
             self._usual_pause_s = max(pause_s, 0.99 * self._usual_pause_s)
             self._cells_heard_s = now_s
         quiet_s = now_s - float(self._heard_s.max())
-        return quiet_s > max(_SHORTEST_TIMEOUT_S - 2, 2 * self._usual_pause_s) and bool(overdue.any())
+        return quiet_s > max(_SHORTEST_TIMEOUT_S - 2, 2 * self._usual_pause_s) and bool(
+            overdue.any()
+        )
 
     def _count_charge(self, now_s: float, voltage_times_s: Floats) -> tuple[Floats, float]:
         """The current nearest in time to each voltage, and the tick's mean current."""

@@ -121,7 +121,9 @@ class CellModel:
         numbers = [self.capacity_ah]
         if not self.file.generic:
             numbers += [*self._ocv_v, *np.ravel(self.file.circuit.series_ohm_ah)]
-        return hashlib.sha256(self.file.chemistry.encode() + np.array(numbers).tobytes()).hexdigest()[:16]
+        return hashlib.sha256(
+            self.file.chemistry.encode() + np.array(numbers).tobytes()
+        ).hexdigest()[:16]
 
     def _in_ohms(self, circuit: Equivalent) -> RcCircuit:
         r_ohm = np.array(circuit.r_ohm_ah) / self.capacity_ah

@@ -260,7 +260,8 @@ class Adaptive(Estimator[State]):
         sensitivity[CURVE_ERROR:] = np.sqrt(
             [
                 tuning.curve_errors**2 * error_v2 + curve_v2,
-                tuning.slow_errors**2 * error_v2 + ((tuning.slow_share + doubt.slow_shape) * slow_part_v) ** 2,
+                tuning.slow_errors**2 * error_v2
+                + ((tuning.slow_share + doubt.slow_shape) * slow_part_v) ** 2,
                 tuning.fast_errors**2 * error_v2 + fast_v2,
             ]
         )

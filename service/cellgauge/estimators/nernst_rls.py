@@ -87,7 +87,9 @@ class NernstRls(Estimator[State]):
         names = {"k0_v": K0, "k1_v": K1, "k2_v": K2, "hysteresis_v": M}
         estimate = Estimate(
             state.soc.copy(),
-            ocv_v=rls.predict(theta[:R2], phi[:R2]) + phi[A] - np.clip(phi[A], -_MOST_U1_V, _MOST_U1_V),
+            ocv_v=rls.predict(theta[:R2], phi[:R2])
+            + phi[A]
+            - np.clip(phi[A], -_MOST_U1_V, _MOST_U1_V),
             residual_v=error_v,
             extra={name: theta[index].copy() for name, index in names.items()},
         )

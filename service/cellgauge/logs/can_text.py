@@ -55,19 +55,19 @@ def _table(header: str) -> Parser:
     def split(line: str) -> list[str]:
         return [text.strip() for text in line.replace('"', "").split(separator)]
 
-    titles = [title.lower().replace(" ", "") for title in split(header)]
+    titles = [re.sub(r"[\s_]", "", title.lower()) for title in split(header)]
     column = {title: index for index, title in enumerate(titles)}
 
     def parse(lines: Iterator[str]) -> Iterator[can.Message]:
         for fields in map(split, lines):
-            if not any(fields) or fields[0].lower().replace(" ", "") == titles[0]:
+            if not any(fields) or "extended" in map(str.lower, fields):
                 continue
             stamp = float(fields[column["timestamp"]].replace(",", "."))
             extended = fields[column["extended"]].lower() in ("1", "true")
-            if "arbitration_id" in column:
+            if "arbitrationid" in column:
                 yield can.Message(
                     timestamp=stamp,
-                    arbitration_id=int(fields[column["arbitration_id"]], 16),
+                    arbitration_id=int(fields[column["arbitrationid"]], 16),
                     is_extended_id=extended,
                     is_remote_frame=fields[column["remote"]] == "1",
                     is_error_frame=fields[column["error"]] == "1",
@@ -89,7 +89,7 @@ def _table(header: str) -> Parser:
 def _recognise(head: str) -> Parser | None:
     if re.search(r"(?m)^\s*\(-?[\d.]+\)\s+\S+\s+[0-9A-Fa-f]+#", head):
         return lambda lines: can.CanutilsLogReader(_as_file(lines))
-    if header := re.search(r"(?im)^\W*time ?stamp\W+(arbitration_)?id\W+extended\b.*$", head):
+    if header := re.search(r"(?im)^(?=.*time ?stamp)(?=.*id\b).*\bextended\b.*$", head):
         return _table(header[0].strip())
     if re.search(r"(?im)^base +(hex|dec)|^\s*\d+\.\d+\s+(\d+\s+\w+|CANFD\s+\d+)\s+[rt]x\s", head):
         return _asc(head)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import UTC, datetime
 
 _DURATION = re.compile(r"(?:(\d{1,6})(?:\s*d(?:ays?)?,?\s*|[-. :]))?(\d{1,9}):(\d+):([\d.]+)")
@@ -28,6 +29,10 @@ def uses_decimal_comma(voltages: list[str]) -> bool:
 def parse_number(text: str, decimal_comma: bool) -> float:
     """NaN if it is not a finite number."""
     text = text.translate(_IGNORED_IN_NUMBERS)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+    if text.endswith((")", "-")):  # how accountants' spreadsheets write a negative number
+        text = re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", text)
     thousands = "." if decimal_comma else ","
     if thousands in text and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+\b.*", text):
         text = text.replace(thousands, "")

@@ -106,7 +106,9 @@ class VoltageJumps:
         self._watched_s[moved_on] = 0
         over = confirmed | moved_on | ((total > 0.5) & ~holds)
         # A leap that is dismissed counts as usual, or a poor model would never be corrected.
-        self._usual_v2 += (over & ~confirmed) * np.minimum(square_v2, _SMALLEST_JUMP_V**2) / _USUAL_S
+        self._usual_v2 += (
+            (over & ~confirmed) * np.minimum(square_v2, _SMALLEST_JUMP_V**2) / _USUAL_S
+        )
         self._age_s[over], self._sums[:, over] = 0, 0
 
     def _heal(self, gap_s: Floats, residual_v: Floats) -> None:

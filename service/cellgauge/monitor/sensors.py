@@ -14,10 +14,10 @@ from cellgauge.sample import Floats, Ints, Mask, Sample
 _RECENT_S, _LATE_S = 8.0, 3.0
 _LONGEST_GAP_S = 150.0  # readings further apart are not compared
 _MOVING_C, _STILL_C = 0.04, 0.015  # a change of current that shows, and one that is noise
-_SMALLEST_SWING_V = 0.008
+_SMALLEST_SWING_V = 0.005
 _QUIET_V, _QUIET_RANGE_V = 0.0015, (0.0001, 0.006)  # the lower quartile of steps at a still current
 _COARSEST_STEP_V = 0.02  # until the readings show their resolution
-_SUSPECT, _RAISED, _MOST = 1.5, 4.0, 15.0  # votes, for a rise and for a fall alike
+_SUSPECT, _RAISED, _MOST = 1.5, 3.5, 15.0  # votes, for a rise and for a fall alike
 _RESISTANCE_READINGS, _PRIOR_V = 60, 0.0005
 _FORGET_S = 200.0  # scattered votes must not add up over weeks
 REVERSED, DEAD, STUCK = range(3)
@@ -96,7 +96,7 @@ class SensorChecks:
         product = change[0] * change[1]
         # Some BMSs report the voltage seconds late, so only a current that has held its way accuses.
         self._held_c += (change[1] - self._held_c) * -np.expm1(-gap_s / _LATE_S)
-        held = self._held_c * np.sign(change[1]) > np.maximum(_MOVING_C, 0.5 * size_c)
+        held = self._held_c * np.sign(change[1]) > np.maximum(_MOVING_C, 0.4 * size_c)
         agrees, opposes = answered & (product > 0), answered & (product < 0) & held
         clear_step = moving & (expected_v > np.maximum(2 * floor_v, _SMALLEST_SWING_V))
         unanswered = clear_step & held & (size_v < 0.1 * expected_v)

@@ -20,7 +20,7 @@ from cellgauge.sample import Floats, Mask
 _PRIOR_VARIANCE = 1e4  # of each coefficient, in units of the voltage noise's
 _STEP_C, _EXCITED_READINGS = 0.03, 60  # the circuit shows for so long after so large a step
 _SETTLED_READINGS = 20
-_PLAUSIBLE_RATIO = 30.0  # to the model's resistance, either way
+_PLAUSIBLE_RATIO = 12.0  # to the model's resistance, either way
 # A pair that is slower, or slow and larger, is the OCV's own drift taken for a capacitor.
 _LONGEST_TAU_S, _SLOW_TAU_S, _MOST_TIMES_R0 = 300.0, 30.0, 1.5
 _LONGEST_PERIOD_S = 5.0  # slower readings do not show the resistance at 1 s
