@@ -1,6 +1,7 @@
 """Logging to stderr, where one error a thousand times does not fill a disk."""
 
 import logging
+import os
 import sys
 import time
 from dataclasses import dataclass
@@ -52,9 +53,11 @@ class _Stderr(logging.Handler):
             self.handleError(record)
 
 
-def set_up_logging(timestamps: bool) -> None:
+def set_up_logging(for_daemon: bool) -> None:
     handler = _Stderr()
-    handler.addFilter(RateLimit())
+    if for_daemon:
+        handler.addFilter(RateLimit())
+    timestamps = for_daemon and "JOURNAL_STREAM" not in os.environ  # the journal adds its own
     layout = "%(asctime)s " * timestamps + "%(levelname)s: %(message)s"
     logging.basicConfig(level=logging.WARNING, format=layout, handlers=[handler], force=True)
     logging.getLogger("cellgauge").setLevel(logging.INFO)

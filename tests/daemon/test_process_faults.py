@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from cellgauge.log_setup import RateLimit
-from cellgauge.outputs.board import Board
 from cellgauge.monitor.snapshot import Snapshot
+from cellgauge.outputs.board import Board
 from tests.support.feeds import LoopbackFeed, pack_config
 from tests.support.processes import CELLGAUGE, Process, cellgauge, eventually, fetch
 

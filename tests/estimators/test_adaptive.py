@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks import data, endurance
-from cellgauge import Sample, create_estimator
+from cellgauge import CellModel, Sample, create_estimator
 from cellgauge.logs.cycler import read_cycler_file
 from cellgauge.offline import compare
 from tests.support import simulation as sim
@@ -20,6 +22,26 @@ def test_resistance_is_unknown_until_a_load_shows_it():
     ).all()
     found_ohm = sim.last(estimator, sim.samples(cells, sim.drive(400))).resistance_ohm
     assert found_ohm == pytest.approx(cells.resistance_ohm, rel=0.3)
+
+
+def test_a_bms_that_reports_the_voltage_late_does_not_halve_the_resistance():
+    cells = sim.cells()
+    stream = list(sim.samples(cells, sim.drive(1200)))
+    late = (
+        replace(new, voltage_v=old.voltage_v) for old, new in zip(stream, stream[2:], strict=False)
+    )
+    estimate = sim.last(create_estimator("adaptive", sim.preset(), 3), late)
+    assert estimate.resistance_ohm == pytest.approx(cells.resistance_ohm, rel=0.2)
+    assert estimate.soc == pytest.approx(cells.soc, abs=0.025)
+
+
+def test_a_restart_on_a_plateau_keeps_the_counted_soc():
+    model = CellModel.preset("lfp", 50)
+    estimator = create_estimator("adaptive", model, 1, initial_soc=0.67)
+    resting = Sample.of(model.ocv_v(np.array([0.67])) - 0.012, 0.0)
+    sim.last(estimator, [resting] * 10)
+    estimator.restart(np.array([True]))
+    assert sim.last(estimator, [resting] * 10).soc == pytest.approx([0.67], abs=0.03)
 
 
 def test_capacity_is_learned_from_charge_and_not_from_resistance():

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cellgauge.bus.readings import Readings
 from cellgauge.bus.layout import Layout
+from cellgauge.bus.readings import Readings
 from cellgauge.sample import Floats, Mask, PackSample, Sample
 
 _STALE_PERIODS, _SHORTEST_TIMEOUT_S = 4.0, 5.0

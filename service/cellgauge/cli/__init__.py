@@ -16,8 +16,7 @@ from cellgauge.log_setup import set_up_logging
 @click.pass_context
 def cellgauge(context: click.Context) -> None:
     """A battery monitor for test benches. Try `cellgauge demo`."""
-    is_daemon = context.invoked_subcommand in ("run", "demo")
-    set_up_logging(timestamps=is_daemon and "JOURNAL_STREAM" not in os.environ)
+    set_up_logging(for_daemon=context.invoked_subcommand in ("run", "demo"))
 
 
 for module in (demo, init, check, run, forget, replay, estimate, fit, compare):

@@ -27,12 +27,13 @@ from cellgauge.sample import Floats, Mask
     SLOW_SCALE,  # further, on its slow part alone
     LEAD,  # resistance inside the voltage taps, in ohm·Ah
     SKEW,  # how far the voltage reading lags the current's, in half steps
+    LATE,  # how far it lags by seconds, as behind a BMS's filter
     UNSEEN_LOAD,  # the current before the start or during a silence, in C
     HYSTERESIS,
     CURVE_ERROR,
     SLOW_ERROR,
     FAST_ERROR,
-) = range(STATES := 12)
+) = range(STATES := 13)
 _LEARNED = slice(OFFSET, UNSEEN_LOAD)
 _FAST_LAGS = 2
 _LOW, _HIGH = np.full((2, STATES, 1), np.inf) * np.array([-1, 1])[:, None, None]
@@ -45,6 +46,8 @@ _KNOWS_NOTHING = 0.3  # σ of an SOC that could be anywhere
 _UNDER_LOAD_C = 0.04
 _CONTRADICTED_SIGMAS = 3.0
 _CAPACITY_REACH = 0.25  # of the inverse SOH from 1, beyond which its prior has heavy tails
+_FAULT_SIGMA = 0.07  # what a fault can do to the SOC before it is found
+_PLATEAU_V = 0.2  # per unit of SOC
 _CHECKPOINT_S = 600.0  # several times what a fault takes to be found
 _RESISTANCE_KNOWN = 0.3  # relative σ below which the resistance is published
 
@@ -88,6 +91,7 @@ class Adaptive(Estimator[State]):
         sigma[INVERSE_SOH], sigma[LEAD] = tuning.capacity_sigma, tuning.lead_sigma_ohm_ah
         sigma[SCALE], sigma[SLOW_SCALE] = doubt.resistance_ratio, doubt.slow_resistance_ratio
         sigma[SKEW], sigma[HYSTERESIS] = tuning.skew_sigma, tuning.hysteresis_sigma
+        sigma[LATE] = tuning.generic_late_sigma if self.model.file.generic else tuning.late_sigma
         return sigma
 
     def first_soc(self, step: Step) -> Floats:
@@ -134,6 +138,11 @@ class Adaptive(Estimator[State]):
 
     def carry_over(self, old: State, new: State) -> None:
         kept = old.checkpoints[0]
+        # On a plateau the counted SOC is still the best there is, unless the voltage denies it.
+        sigma = np.sqrt(old.covariance[SOC, SOC]) + _FAULT_SIGMA
+        flat = self.model.ocv_slope_v(new.x[SOC], 0.05) < _PLATEAU_V
+        new.unverified = flat & (sigma < 2 * _FAULT_SIGMA) & np.isfinite(old.x[SOC])
+        _reset(new, SOC, new.unverified, old.x[SOC], sigma**2)
         new.farthest = np.fmax(old.farthest, new.farthest)
         sound = np.isfinite(kept).all(axis=(0, 1)) & (kept[1] > 0).all(axis=0)
         np.copyto(new.checkpoints, kept, where=sound)
@@ -254,6 +263,7 @@ class Adaptive(Estimator[State]):
         )
         sensitivity[SCALE], sensitivity[SLOW_SCALE] = drop_v, x[SCALE] * slow_v + shift_v
         sensitivity[LEAD], sensitivity[SKEW] = current_c, -instant_ohm_ah * step_c
+        sensitivity[LATE] = instant_ohm_ah * (lagged_c[0] - current_c)
         per_lag = x[SCALE] * elements.lag_ohm_ah + local_slope_v * elements.lag_soc_per_c
         sensitivity[UNSEEN_LOAD] = slow * (per_lag * state.unseen).sum(axis=0)
         sensitivity[HYSTERESIS] = elements.hysteresis_v

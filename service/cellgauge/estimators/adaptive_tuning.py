@@ -20,6 +20,10 @@ class AdaptiveOptions(Options):
     offset_sigma_c: PositiveFloat = 0.0037
     lead_sigma_ohm_ah: PositiveFloat = 0.0076
     skew_sigma: PositiveFloat = 0.3
+    late_sigma: PositiveFloat = 0.03
+    """A fitted model knows its resistance, so it can take hours to learn a late voltage."""
+    generic_late_sigma: PositiveFloat = 0.4
+    """A preset would take a late voltage for a small resistance."""
     hysteresis_sigma: PositiveFloat = 0.44
     last_discharged: PositiveFloat = 0.83
     """A cell that is not full has more likely been discharged last than charged."""

@@ -13,6 +13,7 @@ from cellgauge.estimators.estimate import Estimate, as_soc
 from cellgauge.sample import Floats, Mask, Sample
 
 State = TypeVar("State")
+UNSEEN_SOC2_PER_S = 1e-5  # a variance: how fast a silence makes the SOC unknown
 
 
 class Options(BaseModel):

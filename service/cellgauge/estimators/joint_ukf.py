@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from cellgauge.estimators.base import Estimator, Options, Step
+from cellgauge.estimators.base import UNSEEN_SOC2_PER_S, Estimator, Options, Step
 from cellgauge.estimators.estimate import Estimate, as_soc
 from cellgauge.estimators.filters import kalman
 from cellgauge.estimators.filters.unscented import Unscented
@@ -20,7 +20,6 @@ from cellgauge.sample import Floats
 
 SOC, VP, LOG_RO, LOG_RP, LOG_CP = range(5)
 START_SIGMA = np.array([0.05, 0.01, 0.4, 0.4, 0.4])[:, None]
-_UNSEEN_SOC2_PER_S = 1e-5  # how fast a silence makes the SOC unknown
 _PLAUSIBLE_LOG_RATIO = 3.0  # twenty times the model's value, either way
 
 
@@ -83,7 +82,7 @@ class JointUkf(Estimator[State]):
             return np.asarray(self.model.ocv_v(points[SOC]) + drop_v)
 
         noise = self.noise_per_s * step.dt_s
-        noise[SOC] += _UNSEEN_SOC2_PER_S * step.silent_s
+        noise[SOC] += UNSEEN_SOC2_PER_S * step.silent_s
         np.minimum(noise, np.maximum(START_SIGMA**2 - kalman.diagonal(covariance), 0), out=noise)
         self._filter.predict(x, covariance, transition, noise)
         residual_v, variance = self._filter.correct(

@@ -13,14 +13,13 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from cellgauge.estimators.base import Estimator, Options, Step
+from cellgauge.estimators.base import UNSEEN_SOC2_PER_S, Estimator, Options, Step
 from cellgauge.estimators.estimate import Estimate, as_soc
 from cellgauge.sample import Floats, Mask
 
 SOC, LOG_SCALE = range(2)
 _START_SIGMA = np.array([0.15, 0.3])[:, None, None]
 _BOUNDS = np.array([[-0.05, -3.0], [1.0, 3.0]])[:, :, None, None]
-_UNSEEN_SOC2_PER_S = 1e-5  # how fast a silence makes the SOC unknown
 _ROUGHENING = 0.3  # of the cloud's σ, so that resampled copies part again
 _FIRST_READING = 5.0  # counts in full and more, since nothing else is known
 
@@ -61,7 +60,7 @@ class Particle(Estimator[State]):
         tuning, circuit = self.options, self.model.one_rc
         draws = self._random.standard_normal((2, 2, tuning.particles, 1))
         noise = np.outer([tuning.soc_noise, tuning.scale_noise], step.dt_s)
-        noise[SOC] += _UNSEEN_SOC2_PER_S * step.silent_s
+        noise[SOC] += UNSEEN_SOC2_PER_S * step.silent_s
         state.particles += np.sqrt(noise)[:, None] * draws[0]
         state.particles[SOC] += self.counted_soc(step)
         np.clip(state.particles, *_BOUNDS, out=state.particles)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from cellgauge.estimators.base import Estimator, Options, Step
+from cellgauge.estimators.base import UNSEEN_SOC2_PER_S, Estimator, Options, Step
 from cellgauge.estimators.estimate import Estimate, as_soc
 from cellgauge.estimators.filters import kalman
 from cellgauge.estimators.filters.arx import Arx, Circuit
@@ -19,7 +19,6 @@ from cellgauge.sample import Floats
 
 SOC, VP = range(2)
 _START_SIGMA = np.array([0.15, 0.01])[:, None]
-_UNSEEN_SOC2_PER_S = 1e-5  # how fast a silence makes the SOC unknown
 
 
 class RlsEkfOptions(Options):
@@ -55,7 +54,7 @@ class RlsEkf(Estimator[State]):
         x[SOC] += self.counted_soc(step)
         x[VP] = decay * x[VP] + (1 - decay) * circuit.r[0] * step.mean_current_a / capacity_ah
         noise = np.outer([tuning.soc_noise, tuning.rc_noise_v2], step.dt_s)
-        noise[SOC] += _UNSEEN_SOC2_PER_S * step.silent_s
+        noise[SOC] += UNSEEN_SOC2_PER_S * step.silent_s
         kalman.predict(covariance, np.array([ones, decay]), noise)
 
         above_ocv_v = step.voltage_v - self.model.ocv_v(x[SOC])

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 _JITTER_S = 1.0  # channels of one logger interleave by less than this
 _LONGEST_GAP_S = 3600.0  # a longer one is crossed in one step, not second by second
 _GAP_SHOWN_S = 300
+_MOST_FRAMES_A_SECOND = 200_000  # twenty full buses
 
 
 class CanLog:
@@ -77,6 +78,11 @@ class CanLog:
                     )
                     now_s = math.ceil(frame[0])
             batch.append(frame)
+            if len(batch) > _MOST_FRAMES_A_SECOND:
+                raise InputError(
+                    f"{self.path}: over {_MOST_FRAMES_A_SECOND:,} frames in one second, at "
+                    f"{now_s} s. Do its timestamps advance?"
+                )
         yield float(now_s), by_bus()
         for bus, name in channels.items():
             if name is not None and str(name) not in self.channels:
