@@ -108,7 +108,8 @@ def typical_bench():
             sys.executable, "-c", PLAIN_READER, port := free_port(), folder / "pack.dbc"
         ) as peer:
             peer_share = share_of_a_core(peer, port, 96, 1000, 20)
-    said = f"{share:.1f} % of a core ({share / peer_share:.2f} times a plain reader), {megabytes:.0f} MB"
+    ratio = share / peer_share
+    said = f"{share:.1f} % of a core ({ratio:.2f} times a plain reader), {megabytes:.0f} MB"
     yield (
         "96 cells, 1,000 frames/s, MQTT, scraped",
         said,

@@ -6,6 +6,7 @@ without its last save, and a new one starts from what is on disk.
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import resource
@@ -131,8 +132,10 @@ class Soak:
         while self.bench.time_s < self.end_s:
             with contextlib.suppress(CrashError):
                 await self.new_daemon().run(self.ticks())
+            await asyncio.sleep(0.2)  # a save that was under way
+            self.daemon = self.pipeline = None
+            gc.collect()  # as the end of a process would
             if self.fault == "corrupt state":
-                await asyncio.sleep(0.2)  # a save that was under way
                 (self.folder / "state/module-a.json").write_text('{"version": 1, "pa')
         self.undo.close()
 

@@ -11,7 +11,8 @@ from cellgauge import InputError
 from cellgauge.logs.columns import ColumnHints
 from cellgauge.logs.cycler import read_cycler_file
 
-CLEAN = "Time (s),Voltage (V),Current (A),Temp (°C)\n0,3.7,0,25.5\n1.5,3.65,-1.25,25.5\n3,3.64,-1.25,26\n"
+CLEAN = "Time (s),Voltage (V),Current (A),Temp (°C)\n"
+CLEAN += "0,3.7,0,25.5\n1.5,3.65,-1.25,25.5\n3,3.64,-1.25,26\n"
 VALUES = [[0, 1.5, 3], [3.7, 3.65, 3.64], [0, -1.25, -1.25], [25.5, 25.5, 26]]
 
 

@@ -24,6 +24,7 @@ PRESET_FOLDER = Path(__file__).parent / "presets"
 _TRANSFER_KNEE_C = 0.3  # charge transfer stops being linear at about this current
 _SAG_KNEE_C = 0.02
 _ARRHENIUS_PER_K = 0.025  # carries the tables beyond the temperatures that were tested
+_TESTED_WITHIN_K, _UNTESTED_COLD_V_PER_K = 3.0, 0.002  # the error grows fast below them
 _TEMPERATURE_RANGE_C = (-40.0, 70.0)
 
 
@@ -163,6 +164,8 @@ class CellModel:
         values = along_soc(cooler)
         values += up * (along_soc(warmer) - values)
         values[:-2] *= cold_factor(temperature_c)
+        untested_k = np.maximum(self._table_c[0] - _TESTED_WITHIN_K - temperature_c, 0)
+        values[-1] += _UNTESTED_COLD_V_PER_K * untested_k
         shifts = 3 + len(self.tau_s)
         series, transfer, sag = values[:3]
         return Elements(series, transfer, sag, values[3:shifts], values[shifts:-2], *values[-2:])

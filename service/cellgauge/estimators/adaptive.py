@@ -184,11 +184,11 @@ class Adaptive(Estimator[State]):
 
         travel = np.abs(moved)
         pushed = x[HYSTERESIS] + HYSTERESIS_PER_SOC * moved
-        generic = self.model.file.generic
+        broad = self.model.file.doubt.ocv_v > 0
         decay = np.exp(
             [
                 -HYSTERESIS_PER_SOC * travel * (np.abs(pushed) > 1),
-                -travel / (tuning.generic_curve_span if generic else tuning.curve_span),
+                -travel / (tuning.broad_curve_span if broad else tuning.curve_span),
                 -step.dt_s / tuning.slow_error_s,
                 -step.dt_s / tuning.fast_error_s,
             ]

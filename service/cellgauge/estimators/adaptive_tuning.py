@@ -60,8 +60,8 @@ class AdaptiveOptions(Options):
     """How far the knee near empty can lie from the model's."""
     curve_span: PositiveFloat = 0.024
     """The SOC over which the curve's error keeps its sign."""
-    generic_curve_span: PositiveFloat = 0.7
-    """The same for a preset, whose error is broader."""
+    broad_curve_span: PositiveFloat = 0.7
+    """The same for a preset or a model from few tests, whose error is broader."""
     slow_errors: PositiveFloat = 1.3
     slow_share: PositiveFloat = 0.013
     """Of the slow polarisation."""

@@ -7,6 +7,7 @@ from cellgauge.errors import InputError
 from cellgauge.fitting.cell_test import CellTest
 
 _MIN_SOC_SPAN = 0.3
+_CROSS_CHECKED_LOGS = 4
 
 
 def require_enough(tests: list[CellTest]) -> None:
@@ -41,6 +42,10 @@ def _shows_dynamics(tests: list[CellTest]) -> bool:
     return any(test.kind in ("pulse", "drive") for test in tests)
 
 
+def _shows_lasting_load(tests: list[CellTest]) -> bool:
+    return any(test.kind in ("drive", "discharge") for test in tests)
+
+
 def _shows_full(tests: list[CellTest]) -> bool:
     return any(test.placed_by == "full charge" for test in tests)
 
@@ -48,10 +53,18 @@ def _shows_full(tests: list[CellTest]) -> bool:
 def doubt(tests: list[CellTest]) -> Doubt:
     """Wider than usual where the tests leave a part of the model open."""
     widened: dict[str, float] = {}
+    # A fit's error on its own logs shows little unless they are of several kinds and agree.
+    if len(tests) < _CROSS_CHECKED_LOGS or not _shows_ocv(tests):
+        widened |= {
+            "ocv_v": 0.008,
+            "ocv_soc": 0.015,
+            "slow_resistance_ratio": 0.2,
+            "slow_shape": 0.2,
+        }
+    if not _shows_lasting_load(tests):
+        widened |= {"ocv_v": 0.008, "slow_resistance_ratio": 0.5, "slow_shape": 0.4}
     if not _shows_dynamics(tests):
-        widened |= {"resistance_ratio": 0.4, "slow_resistance_ratio": 0.5, "ocv_v": 0.015}
-    if not _shows_ocv(tests):
-        widened |= {"ocv_v": 0.015}
+        widened |= {"resistance_ratio": 0.4, "ocv_v": 0.015}
     if not _shows_full(tests):
         widened |= {"ocv_soc": 0.04}
     return Doubt(**widened)
@@ -73,6 +86,8 @@ def gaps(tests: list[CellTest], temperatures_c: list[float]) -> list[str]:
         )
     if not _shows_dynamics(tests):
         found.append("No pulses or drive cycle, so the circuit is rough. Run an HPPC test.")
+    if not _shows_lasting_load(tests):
+        found.append("No lasting discharge, so slow polarisation is rough. Run a drive cycle.")
     if not any(test.kind == "slow" for test in tests):
         found.append("No slow test, so the curve's detail is coarse. Run a C/20 cycle.")
     if sum(len(test.rest_ends()) for test in tests) < 5:

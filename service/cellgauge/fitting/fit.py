@@ -83,7 +83,8 @@ def fit_model(
         tests = [t if t.placed_by else placing.place_by_voltage(t, guide) for t in tests]
     coverage.require_span(tests)
     others = [test for test in tests if test.kind not in ("slow", "rest")]
-    if len(others) < len(tests) and any(np.ptp(test.soc) > 0.7 for test in others):
+    # Only the knee near empty shows a capacity.
+    if len(others) < len(tests) and any(np.ptp(test.soc) > 0.87 for test in others):
         covered = _knots(others)[0]
         tests = stretched_to(tests, draft(others), np.linspace(covered[0], covered[-1], 100))
 

@@ -94,7 +94,7 @@ class SensorChecks:
         moving, still = size_c > _MOVING_C, size_c < _STILL_C
         answered = moving & (size_v > np.maximum(floor_v, 0.3 * expected_v))
         product = change[0] * change[1]
-        # Some BMSs report the voltage seconds late, so only a current that has held its way accuses.
+        # Some BMSs report the voltage seconds late, so the current must have held its way.
         self._held_c += (change[1] - self._held_c) * -np.expm1(-gap_s / _LATE_S)
         held = self._held_c * np.sign(change[1]) > np.maximum(_MOVING_C, 0.4 * size_c)
         agrees, opposes = answered & (product > 0), answered & (product < 0) & held

@@ -76,7 +76,7 @@ class Watched:
             allowed_v = _MISFIT_V + 0.5 * estimator.method_error_v
             sigma_v = 0.0 if estimate.residual_sigma_v is None else estimate.residual_sigma_v
             excess_v = np.abs(estimate.residual_v) - np.maximum(allowed_v, _MISFIT_SIGMAS * sigma_v)
-            collapsing = (estimate.soc < _NEAR_EMPTY) & (estimate.residual_v < 0)
+            collapsing = estimate.soc < _NEAR_EMPTY
             counted = heard & np.isfinite(excess_v) & ~collapsing
             change_v = (np.minimum(excess_v, 0.1) - self._excess_v) * weight_s / _MEAN_S
             self._excess_v += np.where(counted, change_v, 0.0)

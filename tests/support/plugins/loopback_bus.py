@@ -1,4 +1,4 @@
-"""A python-can bus on a loopback UDP socket. Like SocketCAN, it drops what its buffer cannot hold."""
+"""A python-can bus on a loopback UDP socket. Like SocketCAN, it drops what overflows."""
 
 import select
 import socket
