@@ -156,7 +156,7 @@ def wang_2020_curves(fits):
         ]
         rows.append([f"`{method}`", *(f"{mv:.1f}" for mv in each), f"{100 * abs(found - 0.4):.2f}"])
     titles = ["Curve", "CALCE, mV", "Panasonic, mV", "A123, mV", "Panasonic at 40 %, points"]
-    table("Wang 2020: error at held-out points of the fused curve, measured", titles, rows)
+    table("Wang 2020: error on the fused curve (the mV at held-out points), measured", titles, rows)
 
 
 def wang_2020_filters():

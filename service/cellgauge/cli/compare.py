@@ -56,9 +56,8 @@ def command(
         for name in chosen:
             results.append(compare.run(name, model, [rows for _, rows in read], start_soc))
             advance(1)
-    print_table(compare.TITLES, [compare.table_row(result, references) for result in results])
-    click.echo(compare.LEGEND)
     if report:
         with replacing(report) as file:
             file.write(compare.compare_page(results, references))
-        click.echo(f"Wrote {report}")
+    print_table(compare.TITLES, [compare.table_row(result, references) for result in results])
+    click.echo(compare.LEGEND + f"\nWrote {report}" * bool(report))

@@ -55,10 +55,10 @@ def command(
     tests = [prepare_test(name, rows, capacity_ah) for name, rows in read]
     fit = fit_model(tests, chemistry, capacity_ah, ocv_curve)
     fit.model.save(out)
-    print_table(fit_report.LOG_TITLES, fit_report.log_rows(fit), left=2)
-    print_table(fit_report.CURVE_TITLES, fit_report.curve_rows(fit))
-    click.echo("What the data does not cover:" + "".join(f"\n- {gap}" for gap in fit.gaps))
     if report:
         with replacing(report) as file:
             file.write(fit_report.fit_page(fit))
+    print_table(fit_report.LOG_TITLES, fit_report.log_rows(fit), left=2)
+    print_table(fit_report.CURVE_TITLES, fit_report.curve_rows(fit))
+    click.echo("What the data does not cover:" + "".join(f"\n- {gap}" for gap in fit.gaps))
     click.echo(f"\nWrote {out}" + f" and {report}" * bool(report))
