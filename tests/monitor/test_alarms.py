@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cellgauge.demo.bench import Bench
+from cellgauge.demo.bench import CAPACITY_AH, Bench
 from cellgauge.demo.faults import FAULTS, FAULTY_CELL, Fault
 from cellgauge.demo.session import bench_ticks
 from tests.support.simulation import bench_pipeline, run_bench
@@ -59,7 +59,7 @@ def test_after_a_fault_it_restarts_with_its_capacity_unspoiled(name):
     assert pack.status == "ok"
     assert pack.primary.restarts[FAULTY_CELL - 1] >= 1
     assert pack.primary.estimate.soc == pytest.approx(bench.cells.soc, abs=0.04)
-    assert pack.primary.estimate.capacity_ah == pytest.approx(bench.cells.capacity_ah, rel=0.06)
+    assert pack.primary.estimate.capacity_ah == pytest.approx(CAPACITY_AH, rel=0.04)  # the rated
 
 
 def test_a_sign_that_is_wrong_from_the_first_frame_is_named():

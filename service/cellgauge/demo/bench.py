@@ -88,7 +88,7 @@ class Bench:
         cells.resistance_ohm[_ODD] += 0.02 * (wanted_ohm - cells.resistance_ohm[_ODD])
         wanted_c = {"overtemperature": 45.0, "undertemperature": -65.0}.get(fault or "", 0.0)
         self._extra_c += float(np.clip(wanted_c - self._extra_c, -2, 2))
-        sagging_v = 0.3 * (np.cos(since_s / 20) - 1)
+        sagging_v = 0.4 * np.expm1(-max(since_s, 0) / 60)
         self._extra_v = {"model-mismatch": sagging_v, "voltage-offset": 0.15}.get(fault or "", 0.0)
 
     def _frame(self, at_s: float, name: str, values: dict[str, float]) -> can.Message:

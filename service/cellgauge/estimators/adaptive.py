@@ -155,6 +155,9 @@ class Adaptive(Estimator[State]):
             _reset(state, index, cells, value, variance)
         np.copyto(state.checkpoints[1], state.checkpoints[0].copy(), where=cells)
 
+    def strain(self) -> Floats:
+        return np.asarray(np.abs(self.state.x[SLOW_ERROR]))
+
     def advance(self, state: State, step: Step) -> Estimate:
         self._predict(state, step)
         predicted = self._measure(state, step)

@@ -133,6 +133,11 @@ class Estimator(ABC, Generic[State]):
     def distrust(self, cells: Mask) -> None:
         """The last minutes of these cells' data were faulty: undo what they taught."""
 
+    def strain(self) -> Floats:
+        """How many σ of lasting voltage error the method has put down to its model, and so keeps
+        out of its residual."""
+        return self._zeros
+
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The live arrays that hold all it knows, to save or to restore into."""
         return {"started": self.started, "ran_before": self._ran_before} | arrays_of(self.state)

@@ -23,7 +23,7 @@ _PRIOR_VARIANCE = np.array([1e3, 1e2, 1e2, 1.0, 1e3, 1e3, 1.0])[:, None]  # in v
 _SOC_MARGIN = 0.005
 _RESTING_C = 0.005  # below this, s keeps its sign
 _LONGEST_TAU_S = 100.0  # a slower pair would take the place of K0
-_MOST_U1_V = 0.25  # what the pair seems to hold beyond this belongs to the OCV
+_MOST_U1_V = 0.25  # an OCV further than this from the voltage less its ohmic drop is nonsense
 _IDENTIFIED = 1e-3  # of the prior's variance
 
 
@@ -39,6 +39,7 @@ class State:
     theta: Floats
     covariance: Floats
     regressors: Floats
+    unloaded_v: Floats
     cadence: Cadence
     circuit: Circuit
 
@@ -56,12 +57,13 @@ class NernstRls(Estimator[State]):
         grid = np.linspace(0.05, 0.95, 50)
         theta = np.zeros((7, self.cells))
         theta[:M] = np.linalg.lstsq(_nernst_terms(grid).T, self.model.ocv_v(grid))[0][:, None]
-        theta[K0] += self.model.ocv_v(soc) - rls.predict(theta[:M], _nernst_terms(soc))
+        ocv_v = self.model.ocv_v(soc)
+        theta[K0] += ocv_v - rls.predict(theta[:M], _nernst_terms(soc))
         scale_ah = self.model.capacity_ah * self.model.resistance_factor(step.temperature_c)
         circuit, cadence = Circuit.start(self.model.one_rc, scale_ah), Cadence.start(self.cells)
         theta[R2], theta[A:] = circuit.r0, _pair_coefficients(circuit, cadence.period_s)
         covariance = kalman.independent(np.sqrt(_PRIOR_VARIANCE) + 0 * soc)
-        return State(soc.copy(), theta, covariance, np.zeros_like(theta), cadence, circuit)
+        return State(soc.copy(), theta, covariance, np.zeros_like(theta), ocv_v, cadence, circuit)
 
     def advance(self, state: State, step: Step) -> Estimate:
         theta, phi, moved = state.theta, state.regressors, self.counted_soc(step)
@@ -84,12 +86,12 @@ class NernstRls(Estimator[State]):
 
         u1_v = step.voltage_v - rls.predict(theta[:A], phi[:A])  # equation 8
         np.copyto(phi[A:], [u1_v, current_c], where=step.fresh)
+        np.copyto(state.unloaded_v, step.voltage_v - state.circuit.r0 * current_c, where=step.fresh)
+        nernst_v = rls.predict(theta[:R2], phi[:R2])
         names = {"k0_v": K0, "k1_v": K1, "k2_v": K2, "hysteresis_v": M}
         estimate = Estimate(
             state.soc.copy(),
-            ocv_v=rls.predict(theta[:R2], phi[:R2])
-            + phi[A]
-            - np.clip(phi[A], -_MOST_U1_V, _MOST_U1_V),
+            ocv_v=state.unloaded_v + np.clip(nernst_v - state.unloaded_v, -_MOST_U1_V, _MOST_U1_V),
             residual_v=error_v,
             extra={name: theta[index].copy() for name, index in names.items()},
         )

@@ -85,7 +85,7 @@ class CellMonitor:
         for watched, disagrees in zip(
             self.watched, self._disagreeing(sample, trusted), strict=True
         ):
-            watched.judge(sample.dt_s, heard, disagrees)
+            watched.judge(sample, heard, disagrees)
         return {watched.name: self._verdict(watched, stale) for watched in self.watched}
 
     def _handle_faults(self, sample: Sample, before: Ints) -> Sample:

@@ -19,7 +19,8 @@ _MEAN_S = 60.0
 _MISFIT_V, _MISFIT_SIGMAS = 0.06, 3.0
 _MISFIT_LASTS_S, _FIT_LASTS_S = 180.0, 300.0
 _NEAR_EMPTY = 0.15  # here a real cell's voltage collapses as no model predicts
-_PLAUSIBLE_SOH_CHANGE = 0.5
+_PLAUSIBLE_SOH_CHANGE = 0.45
+_STRAINED_SIGMAS, _BELOW_KNEE_V = 4.0, 0.1
 _RETRY_S = 900.0
 _NUMERICAL_CLEARS_S = 60.0
 _CONVERGED_SIGMA = 0.04
@@ -38,7 +39,8 @@ class Watched:
         self.restarts: Ints = np.zeros(cells, dtype=np.intp)
         self.converged: Mask = np.zeros(cells, dtype=bool)
         self.age_s: Floats = np.zeros(cells)
-        self._excess_v, self._retry_in_s, self._waited_s = np.zeros((3, cells))
+        self._excess_v, self._retry_in_s, self._waited_s, self._strain = np.zeros((4, cells))
+        self._knee_v = float(self.estimator.model.ocv_v(np.array(0.1))) - _BELOW_KNEE_V
         self._mismatch = Latch(cells, _MISFIT_LASTS_S, _FIT_LASTS_S)
         self._numerical = Latch(cells, 0.0, _NUMERICAL_CLEARS_S)
 
@@ -62,16 +64,21 @@ class Watched:
         self._begin_again(cells)
 
     def _begin_again(self, cells: Mask) -> None:
-        self.age_s[cells], self._excess_v[cells] = 0, 0
+        self.age_s[cells], self._excess_v[cells], self._strain[cells] = 0, 0, 0
 
-    def judge(self, dt_s: Floats, heard: Mask, disagrees: Mask) -> None:
+    def judge(self, sample: Sample, heard: Mask, disagrees: Mask) -> None:
         """`heard` are the cells with a reading that the sensor checks trust."""
         estimate, estimator = self.estimate, self.estimator
-        self._waited_s += dt_s
+        self._waited_s += sample.dt_s
         weight_s = np.minimum(self._waited_s, _LONGEST_WEIGHT_S) * heard
         self._waited_s *= ~heard
         self.age_s += weight_s
-        misfit, fits = disagrees, ~disagrees
+        bearing = (sample.voltage_v > self._knee_v) & (estimate.soc > _NEAR_EMPTY)
+        self._strain += (
+            (np.where(bearing, estimator.strain(), 0.0) - self._strain) * weight_s / _MEAN_S
+        )
+        misfit = disagrees | (self._strain > _STRAINED_SIGMAS)
+        fits = ~disagrees & (self._strain < 0.7 * _STRAINED_SIGMAS)
         if estimate.residual_v is not None:
             allowed_v = _MISFIT_V + 0.5 * estimator.method_error_v
             sigma_v = 0.0 if estimate.residual_sigma_v is None else estimate.residual_sigma_v
