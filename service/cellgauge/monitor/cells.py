@@ -21,6 +21,7 @@ CONVERGING, OK, STALE, DIVERGED = range(4)
 _DIVERGED_SIGMA = 0.15  # no SOC is claimed to be better than this while it is diverged
 _DISAGREES_S, _AGREES_S = 600.0, 30.0
 _DISAGREEING_SOC = 0.15
+_PUT_OFF_S = 60.0
 _LOAD_MEMORY_S = 600.0
 
 
@@ -62,6 +63,8 @@ class CellMonitor:
         self._witness = next((w for w in self.watched if w.estimator.counts_charge), None)
         self._disagreement = [Latch(cells, _DISAGREES_S, _AGREES_S) for _ in estimators]
         self._load_v: Floats = np.zeros(cells)
+        self._put_off_s: Floats = np.zeros(cells)
+        self._idle_verdicts: dict[str, Verdict] = {}
 
     def forget(self, cells: Mask) -> None:
         self._sensors.forget(cells)
@@ -70,6 +73,19 @@ class CellMonitor:
             watched.forget(cells)
 
     def step(self, sample: Sample, stale: Mask) -> dict[str, Verdict]:
+        """While nothing arrives there is nothing to show, so a silence is passed in a few steps."""
+        idle = stale.all() and np.isnan([sample.voltage_v, sample.mean_current_a]).all()
+        if idle and self._idle_verdicts and self._put_off_s.max() < _PUT_OFF_S:
+            self._put_off_s = self._put_off_s + sample.dt_s
+            return self._idle_verdicts
+        if self._put_off_s.any():
+            self._step(Sample.of(np.nan, np.nan, dt_s=self._put_off_s), np.ones_like(stale))
+            self._put_off_s = np.zeros(len(stale))
+        verdicts = self._step(sample, stale)
+        self._idle_verdicts = verdicts if idle else {}
+        return verdicts
+
+    def _step(self, sample: Sample, stale: Mask) -> dict[str, Verdict]:
         self._sensors.update(sample)
         sensed = self._sensors.cause
         self._jumps.clear(sensed > 0)
