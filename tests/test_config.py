@@ -36,8 +36,41 @@ def test_a_mistake_is_named_with_its_place(old, new, said):
 )
 def test_a_password_in_the_config_is_refused_without_being_repeated(keys):
     with pytest.raises(InputError) as caught:
-        parse_config(f"{GOOD}[mqtt]\n{keys}", Path("x.toml"))
+        mqtt_section(keys)
     assert "hunter2" not in str(caught.value)
+
+
+def mqtt_section(keys):
+    return parse_config(f"{GOOD}[mqtt]\n{keys}", Path("x.toml")).mqtt
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("mqtt://h", "mqtt://h:1883"),
+        ("MQTT://h:8883/", "mqtt://h:8883"),
+        ("mqtts://h", "mqtts://h:8883"),
+        ("MqttS://h", "mqtts://h:8883"),
+        (" mqtts://h ", "mqtts://h:8883"),
+        ("\\tmq\\nttS://[::1]:1883", "mqtts://[::1]:1883"),
+    ],
+)
+def test_the_parsed_scheme_decides_on_tls_the_port_and_certificates(written, meant):
+    assert str(mqtt_section(f'url = "{written}"').url) == meant
+    with_a_certificate = f'url = "{written}"\nca_file = "ca.crt"'
+    if meant.startswith("mqtts:"):
+        assert mqtt_section(with_a_certificate).url.tls
+    else:
+        with pytest.raises(InputError, match="certificates need an mqtts"):
+            mqtt_section(with_a_certificate)
+
+
+@pytest.mark.parametrize(
+    "url", ['"mqttsx://h"', '"ssl://h"', '"h:8883"', '"mqtts://"', '"mqtts://h:0"', "8883"]
+)
+def test_a_url_that_names_no_broker_is_refused(url):
+    with pytest.raises(InputError, match=r"mqtt\.url: write it as mqtt://HOST:PORT"):
+        mqtt_section(f"url = {url}")
 
 
 def test_cells_in_parallel_are_one_larger_cell():

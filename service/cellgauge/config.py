@@ -1,9 +1,11 @@
 """The TOML file. docs/configuration.md describes each key."""
 
+import contextlib
 import os
 import socket
 import tomllib
 import unicodedata
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 from urllib.parse import urlsplit
@@ -14,6 +16,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -30,6 +33,7 @@ from cellgauge.files import read_text
 MAX_CELLS = 10_000
 PASSWORD_VARIABLE = "CELLGAUGE_MQTT_PASSWORD"
 _MAX_BYTES = 2_000_000
+_BROKER_PORTS = {"mqtt": 1883, "mqtts": 8883}  # by scheme, for a URL that names none
 _NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # control characters, broken ones and line breaks
 
 
@@ -189,8 +193,35 @@ class PackConfig(Section):
         return model.resized((self.capacity_ah or model.capacity_ah) * self.parallel)
 
 
+@dataclass(frozen=True)
+class BrokerUrl:
+    """The text is not kept, so nothing can read another scheme into it than the parser did."""
+
+    host: str
+    port: int
+    tls: bool
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def _parse_broker_url(written: object) -> BrokerUrl:
+    """No message repeats the URL, in case it holds a password."""
+    url = str(written).strip()
+    if "@" in url:
+        raise ValueError("the URL cannot hold a login. Use `username` and `password_file`")
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme in _BROKER_PORTS and parts.hostname and parts.port != 0:
+            parts.hostname.encode("idna")  # raises for a name that no resolver takes
+            port = parts.port or _BROKER_PORTS[parts.scheme]
+            return BrokerUrl(parts.hostname, port, tls=parts.scheme == "mqtts")
+    raise ValueError("write it as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
+
+
 class MqttConfig(Section):
-    url: str
+    url: Annotated[BrokerUrl, PlainValidator(_parse_broker_url)]
     username: str | None = None
     password_env: str | None = None
     password_file: RelativePath | None = None
@@ -198,25 +229,9 @@ class MqttConfig(Section):
     cert_file: RelativePath | None = None
     key_file: RelativePath | None = None
 
-    @field_validator("url")
-    @classmethod
-    def _is_a_broker(cls, url: str) -> str:
-        """No message repeats the URL, in case it holds a password."""
-        if "@" in url:
-            raise ValueError("the URL cannot hold a login. Use `username` and `password_file`")
-        try:
-            parts = urlsplit(url)
-            sound = parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0
-            str(parts.hostname).encode("idna")
-        except ValueError:
-            sound = False
-        if not sound:
-            raise ValueError("write it as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
-        return url
-
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.ca_file or self.cert_file) and not self.url.startswith("mqtts"):
+        if (self.ca_file or self.cert_file) and not self.url.tls:
             raise ValueError("certificates need an mqtts:// URL")
         if self.key_file and not self.cert_file:
             raise ValueError("`key_file` needs `cert_file`")

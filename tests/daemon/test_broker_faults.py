@@ -5,7 +5,7 @@ import time
 import pytest
 
 from tests.support.feeds import LoopbackFeed, pack_config
-from tests.support.processes import eventually, fetch, free_port, program
+from tests.support.processes import Daemon, eventually, fetch, free_port, program
 from tests.support.servers import Mosquitto, Subscriber
 
 TOPIC = "cellgauge/bench/module-a"
@@ -95,6 +95,45 @@ def make_certificates(folder):
         request(name, "-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "subjectAltName=IP:127.0.0.1")
 
 
+def password_file(folder):
+    """Mosquitto's setting for a file with one login."""
+    command = [program("mosquitto_passwd"), "-b", "-c", folder / "users", "pi", "s3cret!"]
+    subprocess.run(command, check=True)
+    return f"password_file {folder / 'users'}\n"
+
+
+def tls_broker(folder, more_settings):
+    make_certificates(folder)
+    files = {"cafile": "ca.crt", "certfile": "server.crt", "keyfile": "server.key"}
+    settings = "".join(f"{key} {folder / name}\n" for key, name in files.items())
+    return Mosquitto(folder, free_port(), settings + more_settings)
+
+
+@pytest.mark.parametrize("scheme", ["MQTTS", " mqtts"])
+def test_no_spelling_of_mqtts_logs_in_without_tls(tmp_path, keep, start, scheme):
+    plain = keep(Mosquitto(tmp_path, settings=password_file(tmp_path)))
+    daemon = start(
+        f"""{LoopbackFeed().bus_config()}{pack_config()}[mqtt]
+        url = "{scheme}://127.0.0.1:{plain.port}"
+        username = "pi"
+        """,
+        CELLGAUGE_MQTT_PASSWORD="s3cret!",
+    )
+    eventually(lambda: "broker at" in daemon.output)
+    assert "connected to" not in daemon.output
+    assert "u'pi'" not in plain.output
+
+
+def test_the_demo_speaks_tls_however_mqtts_is_spelt(tmp_path, keep):
+    broker = keep(tls_broker(tmp_path, "allow_anonymous true"))
+    url = f"mqtts://127.0.0.1:{broker.port}"
+    words = ("demo", "--cells", 4, "--mqtt", f" {url.upper()}")
+    demo = keep(Daemon(*words, SSL_CERT_FILE=str(tmp_path / "ca.crt")))
+    eventually(lambda: "broker at" in demo.output and "topics" in demo.output)
+    assert "connected to" in demo.output
+    assert f"{url}, topics" in demo.output
+
+
 @pytest.mark.parametrize(
     ("authority", "password", "said"),
     [
@@ -106,18 +145,7 @@ def make_certificates(folder):
 def test_tls_with_a_client_certificate_and_a_password_that_stays_secret(
     tmp_path, keep, start, authority, password, said
 ):
-    make_certificates(tmp_path)
-    subprocess.run(
-        [program("mosquitto_passwd"), "-b", "-c", tmp_path / "users", "pi", "s3cret!"], check=True
-    )
-    files = {
-        "cafile": "ca.crt",
-        "certfile": "server.crt",
-        "keyfile": "server.key",
-        "password_file": "users",
-    }
-    settings = "".join(f"{key} {tmp_path / name}\n" for key, name in files.items())
-    broker = keep(Mosquitto(tmp_path, free_port(), settings + "require_certificate true"))
+    broker = keep(tls_broker(tmp_path, password_file(tmp_path) + "require_certificate true"))
     (tmp_path / "password").write_text(password + "\n")
     from_file = 'password_file = "password"' * (password == "s3cret!")
     daemon = start(

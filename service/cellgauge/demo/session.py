@@ -14,7 +14,7 @@ import can
 import numpy as np
 from pydantic import ValidationError
 
-from cellgauge.config import Config
+from cellgauge.config import BrokerUrl, Config
 from cellgauge.daemon import Daemon
 from cellgauge.demo.bench import Bench
 from cellgauge.demo.faults import FAULTY_CELL
@@ -71,7 +71,7 @@ async def _embedded_broker() -> AsyncIterator[str]:
 class _Summary:
     """One line that is rewritten on a terminal, and repeated elsewhere."""
 
-    def __init__(self, daemon: Daemon, bench: Bench, broker: str) -> None:
+    def __init__(self, daemon: Daemon, bench: Bench, broker: BrokerUrl) -> None:
         self._daemon, self._bench, self._broker = daemon, bench, broker
         self._printed_s = -math.inf
 
@@ -116,7 +116,8 @@ async def run_demo(
             raise InputError(f"--{first['loc'][0]}: {first['msg']}.") from None
         pipeline = Pipeline(config)
         daemon = Daemon(pipeline, listen)
-        summary = _Summary(daemon, bench, broker)
+        assert config.mqtt
+        summary = _Summary(daemon, bench, config.mqtt.url)
         daemon.on_tick.append(summary)
         ticks = stack.enter_context(contextlib.closing(bench_ticks(bench, pipeline, duration_s)))
         await daemon.run(paced_ticks(ticks, speed, daemon.board))

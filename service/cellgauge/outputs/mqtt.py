@@ -9,7 +9,6 @@ import secrets
 import ssl
 import time
 from collections import deque
-from urllib.parse import urlsplit
 
 import aiomqtt
 
@@ -37,7 +36,7 @@ def _password(config: MqttConfig) -> str | None:
 
 
 def _tls(config: MqttConfig) -> ssl.SSLContext | None:
-    if not config.url.startswith("mqtts"):
+    if not config.url.tls:
         return None
     path = config.ca_file
     try:
@@ -79,15 +78,15 @@ class MqttOutput:
         self._news.set()
 
     async def run(self) -> None:
-        retry_s, address = _RETRY_S[0], urlsplit(self._config.url)
+        retry_s, url = _RETRY_S[0], str(self._config.url)
         while not self._closing:
             try:
                 async with self._client() as client:
-                    log.info("connected to the broker at %s.", address.netloc)
+                    log.info("connected to the broker at %s.", url)
                     self._board.broker_connected, retry_s = True, _RETRY_S[0]
                     await self._session(client)
             except aiomqtt.MqttError as error:
-                log.warning("no broker at %s, trying again: %s", address.netloc, str(error))
+                log.warning("no broker at %s, trying again: %s", url, str(error))
             self._board.broker_connected = False
             if not self._closing:
                 await asyncio.sleep(retry_s)
@@ -101,10 +100,9 @@ class MqttOutput:
             await asyncio.wait([running], timeout=_GOODBYE_S)
 
     def _client(self) -> aiomqtt.Client:
-        address = urlsplit(self._config.url)
         return aiomqtt.Client(
-            str(address.hostname),
-            address.port or (8883 if self._tls else 1883),
+            self._config.url.host,
+            self._config.url.port,
             username=self._config.username,
             password=self._password,
             identifier=f"cellgauge-{self._instance}",  # unique, or twins would evict each other
