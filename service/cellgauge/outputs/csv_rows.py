@@ -9,6 +9,7 @@ from cellgauge.monitor.causes import Cause
 from cellgauge.monitor.cells import STATUSES, Verdict
 from cellgauge.monitor.snapshot import PackSnapshot
 from cellgauge.names import csv_field
+from cellgauge.outputs.number_text import GAP, RowFormat, interleaved
 from cellgauge.sample import Floats, Ints
 
 _FIRST = (
@@ -16,7 +17,10 @@ _FIRST = (
     *("soc", "soc_sigma", "ocv_v", "resistance_ohm", "capacity_ah"),
 )
 _MEASURED = 4  # of the first columns, which keep the input's own digits
-_LABELS = [f"{status},{cause.name.lower() * bool(cause)}" for status in STATUSES for cause in Cause]
+_TIME_DIGITS, _MEASURED_DIGITS, _ESTIMATED_DIGITS = 15, 10, 7
+_LABELS = [
+    f",{status},{cause.name.lower() * bool(cause)}" for status in STATUSES for cause in Cause
+]
 
 
 def label_codes(verdict: Verdict) -> Ints:
@@ -33,12 +37,9 @@ class CsvLayout:
         self.header = (
             ",".join([*_FIRST, *words, *map(csv_field, self.numbers[len(_FIRST) :])]) + "\n"
         )
-        formats = (
-            ["%.15g"] + ["%.10g"] * (_MEASURED - 1) + ["%.7g"] * (len(self.numbers) - _MEASURED)
-        )
-        self._template = "{},\0,{}\n".format(
-            ",".join(formats[: len(_FIRST)]), ",".join(formats[len(_FIRST) :])
-        ).replace(",\n", "\n")
+        digits = [_TIME_DIGITS] + [_MEASURED_DIGITS] * (_MEASURED - 1)
+        digits += [_ESTIMATED_DIGITS] * (len(self.numbers) - _MEASURED)
+        self._format = RowFormat(digits, before_gap=len(_FIRST))
 
     def table(self, columns: dict[str, Floats | float], rows: int) -> Floats:
         table = np.full((len(self.numbers), rows), np.nan)
@@ -49,14 +50,9 @@ class CsvLayout:
 
     def text(self, table: Floats, codes: Ints, pack: str | None = None) -> str:
         """`table` is (numbers, rows)."""
-        if not len(codes):
-            return ""
         suffix = "" if pack is None else f",{csv_field(pack)}"
-        finite = np.where(np.isfinite(table), table + 0.0, np.nan)
-        numbers = (self._template * len(codes)) % tuple(finite.T.ravel().tolist())
-        pieces = numbers.replace("nan", "").split("\0")
         labels = [_LABELS[code] + suffix for code in codes.tolist()]
-        return "".join(map(str.__add__, pieces, labels)) + pieces[-1]
+        return interleaved(self._format.text(table).split(GAP), labels)
 
 
 def pack_layout(packs: Sequence[PackSnapshot], more: Sequence[str] = ()) -> CsvLayout:
