@@ -52,7 +52,7 @@ class RowFormat:
 
     def _by_template(self, table: Floats) -> str:
         finite = np.where(np.isfinite(table), table + 0.0, np.nan)  # adding 0 turns -0 into 0
-        text = (self._template * table.shape[1]) % tuple(finite.T.ravel().tolist())
+        text: str = (self._template * table.shape[1]) % tuple(finite.T.ravel().tolist())
         return text.replace("nan", "")
 
     def _by_arrays(self, table: Floats) -> str:
@@ -62,7 +62,7 @@ class RowFormat:
         for digits, alike in itertools.groupby(self._digits):
             spelled, unsure = _spell(table[len(columns) :][: len(list(alike))], digits)
             doubtful |= unsure.any(axis=0)
-            used = spelled.any(axis=2)
+            used = np.asarray(spelled.any(axis=2))
             columns += [spelled[used[:, index], index] for index in range(len(unsure))]
         gap, line_end, comma, left_out = _words([GAP, "\n", ",", _LEFT_OUT])
         columns.insert(self._before_gap, np.full((1, rows), gap))
