@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from cellgauge.monitor.snapshot import Snapshot
+from cellgauge.outputs.recent_alarms import RecentAlarms
 
 _HEALTHY_WITHIN_S = 5.0
 
@@ -32,6 +33,7 @@ class Board:
     tick_s: float = 0.0
     worst_lateness_s: float = 0.0
     alarms_raised: Counter[tuple[str, str]] = field(default_factory=Counter)
+    recent_alarms: RecentAlarms = field(default_factory=RecentAlarms)
     broker_connected: bool | None = None
     """None if there is no broker to connect to."""
     name_clash: bool = False
@@ -44,6 +46,7 @@ class Board:
     def post(self, snapshot: Snapshot) -> None:
         self.snapshot, self.ticks, self._ticked_at_s = snapshot, self.ticks + 1, time.monotonic()
         self.time = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        self.recent_alarms.note(snapshot)
         for pack in snapshot.packs:
             raised = (event.alarm.condition for event in pack.events if event.raised)
             self.alarms_raised.update((pack.name, c.kind) for c in raised if c.pages)

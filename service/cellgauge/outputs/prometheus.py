@@ -15,6 +15,7 @@ from cellgauge.monitor.snapshot import PackSnapshot
 from cellgauge.outputs import metric_names
 from cellgauge.outputs.board import Board
 from cellgauge.outputs.documents import pack_values
+from cellgauge.outputs.recent_alarms import AlarmKey
 from cellgauge.sample import Floats
 
 _ALARM_KINDS = sorted({kind for kind, _ in ADVICE})
@@ -114,10 +115,7 @@ class Collector:
                 roles.append((key | {"estimator": name, "primary": _word(position == 0)}, 1))
                 restarts.append((key | {"estimator": name}, verdict.restarts.sum()))
             for alarm in pack.alarms:
-                kind, cause, estimator, pages = alarm.condition
-                labels = {"kind": kind, "cause": cause, "estimator": estimator}
-                labels |= {"cell": str(alarm.cell or ""), "primary": _word(pages)}
-                alarms.append((key | labels, 1))
+                alarms.append((_alarm_labels(AlarmKey(pack.name, alarm.condition, alarm.cell)), 1))
             for kind in _ALARM_KINDS:
                 raised.append((key | {"kind": kind}, self._board.alarms_raised[pack.name, kind]))
         yield self._family("pack_cells", "Cells in each status.", cells)
@@ -126,6 +124,9 @@ class Collector:
         yield self._family("decode_skipped_total", "Frames and readings left out.", skipped)
         yield self._family("alarm_active", "An alarm that stands; no cell means the pack.", alarms)
         yield self._family("alarms_raised_total", "Alarms raised, without secondaries'.", raised)
+        recent = ((_alarm_labels(k), at_s) for k, at_s in self._board.recent_alarms.unix_times())
+        text = "When an alarm was last raised, for an hour after."
+        yield self._family("alarm_raised_timestamp_seconds", text, recent)
 
     def _daemon_metrics(self) -> Iterator[Metric]:
         board = self._board
@@ -150,6 +151,12 @@ class Collector:
         for metric in self._process.collect():
             metric.samples = [s._replace(labels={"bench": board.name}) for s in metric.samples]
             yield metric
+
+
+def _alarm_labels(alarm: AlarmKey) -> Labels:
+    kind, cause, estimator, pages = alarm.condition
+    labels = {"pack": alarm.pack, "kind": kind, "cause": cause, "estimator": estimator}
+    return labels | {"cell": str(alarm.cell or ""), "primary": _word(pages)}
 
 
 def _word(truth: bool) -> str:
