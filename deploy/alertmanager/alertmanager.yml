@@ -1,6 +1,7 @@
 route:
   receiver: lab
   group_by: [bench, pack]
+  # Keep both well under the 90 s for which alerts.yml holds a brief alarm, or it reaches nobody.
   group_wait: 10s
   group_interval: 1m
   repeat_interval: 4h

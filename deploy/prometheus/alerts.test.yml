@@ -85,7 +85,7 @@ tests:
       - alertname: CellgaugeDaemonDown
         eval_time: 2m
         exp_alerts:
-          - exp_labels: {job: cellgauge, instance: "pi:9750", severity: critical}
+          - exp_labels: {job: cellgauge, instance: "pi:9750", bench: "pi:9750", severity: critical}
             exp_annotations:
               summary: "The daemon at pi:9750 does not answer"
               runbook: docs/alerts.md#cellgaugedaemondown

@@ -1,19 +1,20 @@
 """The Prometheus, Alertmanager and Grafana files, against real servers and real daemons."""
 
-import http.server
 import json
 import re
+import signal
 import subprocess
-import threading
 import time
 
 import yaml
 
 from deploy.grafana import build
+from tests.support.feeds import LoopbackFeed, pack_config
 from tests.support.processes import ROOT, Daemon, eventually, program
-from tests.support.servers import Alertmanager, Mosquitto, Prometheus, Subscriber
+from tests.support.servers import Alertmanager, Mosquitto, Prometheus, Subscriber, Webhook
 
-RULES = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())["groups"][0]["rules"]
+(GROUP,) = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())["groups"]
+RULES = [rule for rule in GROUP["rules"] if "alert" in rule]
 
 
 def test_promtool_passes_a_test_for_every_rule_and_each_has_its_entry():
@@ -37,29 +38,54 @@ def test_promtool_passes_a_test_for_every_rule_and_each_has_its_entry():
         assert f"### {rule['alert']}\n" in (ROOT / "docs/alerts.md").read_text()
 
 
-def test_a_fault_reaches_a_webhook_and_resolves(tmp_path, keep):
-    received = []
+def test_promtool_finds_that_alerts_begin_and_end_when_they_should():
+    command = [program("promtool"), "test", "rules", "delivery.test.yml"]
+    subprocess.run(command, cwd=ROOT / "deploy/prometheus", check=True)
 
-    class Hook(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
 
-    hook = keep(http.server.HTTPServer(("127.0.0.1", 0), Hook))
-    threading.Thread(target=hook.serve_forever, daemon=True).start()
-    manager = keep(Alertmanager(tmp_path, f"http://127.0.0.1:{hook.server_port}/"))
-    fault = ("--fault", "current-sensor-dead", "--fault-at", 100, "--fault-for", 400)
-    demo = keep(Daemon("demo", "--speed", 20, *fault, "--mqtt", keep(Mosquitto(tmp_path)).url))
-    keep(Prometheus(tmp_path, [demo.address], manager.address))
-    eventually(lambda: [each["status"] for each in received] == ["firing", "resolved"], 90)
-    hook.shutdown()
-    assert received[0]["groupLabels"] == {"bench": "demo", "pack": "module-a"}
-    (alert,) = received[0]["alerts"]
-    assert (alert["labels"]["alertname"], alert["labels"]["cause"]) == (
-        "CellgaugeDiverged",
-        "current_sensor_dead",
-    )
+def test_brief_alarms_are_notified_and_resolve_and_those_of_a_dead_daemon_stand(
+    tmp_path, keep, start
+):
+    """At the shipped intervals it waits for over two minutes, so one run holds all the cases."""
+    hook = keep(Webhook())
+    manager = keep(Alertmanager(tmp_path, hook.url))
+    feed = LoopbackFeed()
+    feed.bench._load_c = lambda _fault: 0.0
+    feed.bench.cells.soc[:] = 0.5
+    limits = "[pack.limits]\nmax_voltage_v = 4.0\n"
+    living = start(keep(feed).bus_config() + pack_config() + limits, name="living")
+    fault = ("--fault", "current-sensor-dead", "--fault-at", 100)
+    broker = keep(Mosquitto(tmp_path))
+    dying = keep(Daemon("demo", "--cells", 4, "--speed", 20, *fault, "--mqtt", broker.url))
+    prometheus = keep(Prometheus(tmp_path, [living.address, dying.address], manager.address))
+    eventually(lambda: len(prometheus.query("up == 1")) == 2)
+
+    def overvoltage_for_6_s(cell):
+        feed.bench.cells.soc[cell - 1] = 1.0
+        time.sleep(6)
+        feed.bench.cells.soc[cell - 1] = 0.5
+        eventually(lambda: f"cell {cell}: limit overvoltage cleared" in living.output)
+        return {"alertname": "CellgaugeLimit", "bench": "living", "cell": str(cell)}
+
+    scraped = overvoltage_for_6_s(cell=3)
+    standing = {"alertname": "CellgaugeDiverged", "bench": "demo", "cause": "current_sensor_dead"}
+    eventually(lambda: hook.statuses(**scraped) and hook.statuses(**standing), 90)
+    dying.kill()
+
+    # Its group has just been sent, so this one must also outlast `group_interval`.
+    prometheus.popen.send_signal(signal.SIGSTOP)
+    unscraped = overvoltage_for_6_s(cell=5)
+    prometheus.popen.send_signal(signal.SIGCONT)
+
+    for alarm in (scraped, unscraped):
+        eventually(lambda alarm=alarm: "resolved" in hook.statuses(**alarm), 200)
+        assert hook.statuses(**alarm)[0] == "firing"
+    assert not prometheus.query('cellgauge_alarm_active{cell="5",kind="limit"}[10m]')
+    eventually(lambda: hook.statuses(alertname="CellgaugeDaemonDown", bench="demo"))
+    assert "resolved" not in hook.statuses(**standing)
+    assert prometheus.query('ALERTS{alertname="CellgaugeDiverged",bench="demo"}')
+    groups = [each["groupLabels"] for each in hook.notifications]
+    assert {"bench": "demo", "pack": "module-a"} in groups
 
 
 def test_the_dashboards_are_built_from_their_source():

@@ -1,8 +1,10 @@
 """Mosquitto, Prometheus and Alertmanager, the last two on the configs in deploy/."""
 
 import getpass
+import http.server
 import json
 import socket
+import threading
 import urllib.parse
 
 import paho.mqtt.client as paho
@@ -57,8 +59,10 @@ class Subscriber:
 
 class Prometheus(Process):
     def __init__(self, folder, targets, alertmanager=None):
+        """With an Alertmanager it keeps the shipped intervals, on which delivery depends."""
         config = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
-        config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        if not alertmanager:
+            config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
         config["rule_files"] = [str(ROOT / "deploy/prometheus" / f) for f in config["rule_files"]]
         config["scrape_configs"][0]["static_configs"][0]["targets"] = targets
         managers = config["alerting"]["alertmanagers"][0]["static_configs"][0]
@@ -80,10 +84,36 @@ class Prometheus(Process):
         return self.api("query", {"query": expression})["result"]
 
 
+class Webhook(http.server.HTTPServer):
+    """A receiver for Alertmanager."""
+
+    def __init__(self):
+        notifications = self.notifications = []
+
+        class Handler(http.server.BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                notifications.append(json.loads(body))
+                self.send_response(200)
+                self.end_headers()
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}/"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def statuses(self, **labels):
+        """Each `firing` and `resolved` that was sent of the alerts with these labels."""
+        alerts = (alert for each in self.notifications[:] for alert in each["alerts"])
+        return [alert["status"] for alert in alerts if labels.items() <= alert["labels"].items()]
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
 class Alertmanager(Process):
     def __init__(self, folder, webhook):
         config = yaml.safe_load((ROOT / "deploy/alertmanager/alertmanager.yml").read_text())
-        config["route"] |= {"group_wait": "1s", "group_interval": "1s"}
         config["receivers"][0]["webhook_configs"][0]["url"] = webhook
         (folder / "alertmanager.yml").write_text(yaml.safe_dump(config))
         self.address = f"127.0.0.1:{free_port()}"
