@@ -1,15 +1,14 @@
 """What happened between two rows of a cycler file: how long it took and what current flowed."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from cellgauge.sample import Floats, Ints
+from cellgauge.sample import Floats, Ints, Mask
 
 # An interval is a silence if it is this long, and several times what the rows before it took.
 _SILENCE_S = 150.0
 _SILENCE_PERIODS = 5.0
 _FIRST_PERIOD_S = 150.0  # lets a slow test begin with rows over ten minutes apart
-_HISTORY = 5
+_HISTORY = 5  # intervals, an odd number, whose median is the usual one
 _INSTANT_S = 2.0  # between rows this close, nothing tells when the current changed
 
 
@@ -18,29 +17,25 @@ class Intervals:
 
     def __init__(self) -> None:
         self.steps_back = 0
-        self._time_s: float | None = None
-        self._before_step_back_s: float | None = None
-        self._periods_s = np.full(_HISTORY, np.nan)
+        self._last_two_s: Floats | None = None
+        self._periods_s: Floats = np.full(_HISTORY, _FIRST_PERIOD_S)
         self._current_a: Floats | None = None
 
     def durations_s(self, time_s: Floats) -> Floats:
         """Never negative. One stray timestamp costs no time; after a restart, time runs on."""
-        durations = []
-        for now in time_s.tolist():
-            since = now if self._time_s is None else self._time_s
-            if self._before_step_back_s is not None and now >= self._before_step_back_s:
-                since = self._before_step_back_s
-            self._before_step_back_s = since if now < since else None
-            self.steps_back += now < since
-            self._time_s = now
-            durations.append(max(now - since, 0.0))
-        return np.array(durations)
+        earlier_s = time_s[[0, 0]] if self._last_two_s is None else self._last_two_s
+        all_s = np.concatenate([earlier_s, time_s])
+        self._last_two_s = all_s[-2:].copy()
+        second_last_s, last_s = all_s[:-2], all_s[1:-1]
+        self.steps_back += int(np.count_nonzero(time_s < last_s))
+        last_was_stray = (last_s < second_last_s) & (time_s >= second_last_s)
+        return np.maximum(time_s - np.where(last_was_stray, second_last_s, last_s), 0.0)
 
     def mean_current_a(self, dt_s: Floats, current_a: Floats) -> Floats:
         """For (rows, cells) of current. NaN marks a silence."""
         first = current_a[:1] if self._current_a is None else self._current_a
         before = np.concatenate([first, current_a[:-1]])
-        self._current_a = current_a[-1:]
+        self._current_a = current_a[-1:].copy()
         # Cyclers write a row as a step ends, so after a jump the new current fills the interval.
         tapering = np.abs(current_a - before) < 0.35 * np.abs(current_a + before)
         smooth = (tapering | (dt_s[:, None] < _INSTANT_S)) & np.isfinite(before)
@@ -49,8 +44,9 @@ class Intervals:
         return mean_a
 
     def _silent(self, dt_s: Floats) -> Ints:
-        periods = np.concatenate([self._periods_s, np.where(dt_s > 0, dt_s, np.nan)])
-        self._periods_s = periods[-_HISTORY:]
-        windows = sliding_window_view(np.nan_to_num(periods[:-1], nan=_FIRST_PERIOD_S), _HISTORY)
-        limit_s: Floats = np.maximum(_SILENCE_S, _SILENCE_PERIODS * np.median(windows, axis=1))
-        return np.flatnonzero(dt_s > limit_s)
+        periods_s = np.concatenate([self._periods_s, np.where(dt_s > 0, dt_s, _FIRST_PERIOD_S)])
+        self._periods_s = periods_s[-_HISTORY:].copy()
+        long = np.flatnonzero(dt_s > _SILENCE_S)
+        usual_s = np.sort(periods_s[long[:, None] + np.arange(_HISTORY)])[:, _HISTORY // 2]
+        silent: Mask = dt_s[long] > _SILENCE_PERIODS * usual_s
+        return long[silent]
