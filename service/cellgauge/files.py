@@ -7,6 +7,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import IO, TextIO, cast
 
@@ -54,7 +55,9 @@ class InputFile:
             self.binary: IO[bytes] = io.BufferedReader(unzipped) if gzipped else self._raw
             self.head = self.binary.read(_SNIFF_BYTES)
             self.binary.seek(0)
-        self.ends_mid_line = False
+        self._lines_read = 0
+        self.unfinished_line: int | None = None
+        """The last line's number, once it has been read and if it has no line end."""
 
     def __enter__(self) -> "InputFile":
         return self
@@ -69,23 +72,41 @@ class InputFile:
     def bytes_read(self) -> int:
         return self.path.stat().st_size if self._raw.closed else self._raw.tell()
 
-    def text(self) -> TextIO:
+    @cached_property
+    def _text(self) -> TextIO:
         return io.TextIOWrapper(self.binary, _encoding(self.head), errors="replace")
 
     def lines(self) -> Iterator[str]:
-        """Lines with their line ends. `ends_mid_line` is set before a last line that has none."""
-        read_line, number = self.text().readline, 0
+        """Lines with their line ends."""
+        read_line = self._text.readline
         with reading(self.path):
             while line := read_line(MAX_LINE_CHARS):
-                number += 1
+                self._lines_read += 1
                 if line[-1] != "\n":
-                    if len(line) == MAX_LINE_CHARS:
-                        raise InputError(
-                            f"{self.path}, line {number}: longer than the limit of "
-                            f"{MAX_LINE_CHARS:,} characters. Is this the right file?"
-                        )
-                    self.ends_mid_line = True
+                    self._note_unfinished(line)
                 yield line
+
+    def passages(self, chars: int) -> Iterator[tuple[int, str]]:
+        """What `lines` has left, in whole lines of about `chars`, with each first line's number."""
+        with reading(self.path):
+            while text := self._text.read(chars):
+                last_start = text.rfind("\n") + 1
+                if begun := len(text) - last_start:
+                    text += self._text.readline(MAX_LINE_CHARS - begun)
+                first = self._lines_read + 1
+                self._lines_read += text.count("\n")
+                if text[-1] != "\n":
+                    self._lines_read += 1
+                    self._note_unfinished(text[last_start:])
+                yield first, text
+
+    def _note_unfinished(self, line: str) -> None:
+        if len(line) == MAX_LINE_CHARS:
+            raise InputError(
+                f"{self.path}, line {self._lines_read}: longer than the limit of "
+                f"{MAX_LINE_CHARS:,} characters. Is this the right file?"
+            )
+        self.unfinished_line = self._lines_read
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from cellgauge.errors import InputError, did_you_mean
 from cellgauge.units import Quantity, conversion, spellings
@@ -75,6 +76,9 @@ class Column:
     offset: float = 0.0
 
 
+Columns: TypeAlias = dict[str, list[Column]]  # by role
+
+
 def _plain(text: str) -> str:
     return re.sub("[^a-z0-9]", "", text.lower())
 
@@ -136,11 +140,9 @@ def is_units_row(fields: list[str]) -> bool:
     return all(any(conversion(quantity, text) for text in fields) for quantity in quantities)
 
 
-def choose_columns(
-    titles: list[str], units_row: list[str], hints: ColumnHints
-) -> dict[str, list[Column]]:
+def choose_columns(titles: list[str], units_row: list[str], hints: ColumnHints) -> Columns:
     """The columns for each role, with their conversions."""
-    chosen: dict[str, list[Column]] = {}
+    chosen: Columns = {}
     for role, (quantity, _) in _NAMES.items():
         taken = {column.index for columns in chosen.values() for column in columns}
         found = [column for column in _matching(role, titles, hints) if column.index not in taken]

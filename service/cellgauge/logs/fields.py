@@ -5,7 +5,12 @@ import re
 import unicodedata
 from datetime import UTC, datetime
 
+import numpy as np
+
+from cellgauge.sample import Floats
+
 _DURATION = re.compile(r"(?:(\d{1,6})(?:\s*d(?:ays?)?,?\s*|[-. :]))?(\d{1,9}):(\d+):([\d.]+)")
+_PLAIN_DURATIONS = re.compile(r"(?:[0-9]{1,9}:[0-9]+:[0-9]+(?:\.[0-9]*)?\n)+")
 _MINUTES_SECONDS = re.compile(r"(\d{1,9}):([\d.]+)")
 _DATE = re.compile(
     r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4}),? +(\d{1,2}):(\d\d)(?::([\d.]+))? ?([ap]m)?",
@@ -13,6 +18,7 @@ _DATE = re.compile(
 )
 _IGNORED_IN_NUMBERS = str.maketrans({"−": "-"} | dict.fromkeys(" '\u2019\u00a0\u202f\"="))
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_TOO_LARGE = 1e15  # for a measurement; instruments write such numbers for an overload
 
 
 def is_blank(text: str) -> bool:
@@ -40,7 +46,42 @@ def parse_number(text: str, decimal_comma: bool) -> float:
         value = float(text.replace(",", "."))
     except ValueError:
         return math.nan
-    return value if abs(value) < 1e15 else math.nan
+    return value if abs(value) < _TOO_LARGE else math.nan
+
+
+def parse_numbers(texts: list[str], decimal_comma: bool) -> Floats:
+    """`parse_number` of each. Where `float` takes a text, the two agree, and it is far quicker."""
+    plain = texts
+    if decimal_comma:  # a point may then part thousands, so `float` must not take it
+        plain = "\n".join(texts).replace(".", "?").replace(",", ".").split("\n")
+        if len(plain) != len(texts):  # a workbook's cell can hold several lines
+            return np.array([parse_number(text, decimal_comma) for text in texts])
+    numbers: list[float] = []
+    floats = map(float, [text or "nan" for text in plain] if "" in plain else plain)
+    while len(numbers) < len(texts):
+        try:
+            numbers.extend(floats)  # keeps those before a failure, and goes on after it
+        except ValueError:
+            numbers.append(parse_number(texts[len(numbers)], decimal_comma))
+    values = np.fromiter(numbers, float, len(numbers))
+    values[np.abs(values) >= _TOO_LARGE] = np.nan
+    return values
+
+
+def unreadable(texts: list[str], values: Floats) -> list[int]:
+    """Which of the texts gave no value, though they are not blank."""
+    unknown = np.flatnonzero(np.isnan(values)).tolist()
+    return [index for index in unknown if texts[index] and not is_blank(texts[index])]
+
+
+def parse_clocks(texts: list[str], day_first: bool) -> Floats:
+    """`parse_clock` of each, and at once where all are like 02:03:04.5."""
+    text = "\n".join(texts) + "\n"
+    if text.count("\n") == len(texts) and _PLAIN_DURATIONS.fullmatch(text):
+        parts = np.array(text.replace(":", "\n").split(), dtype=float)
+        hours, minutes, seconds = parts.reshape(-1, 3).T
+        return np.asarray((hours * 60 + minutes) * 60 + seconds)
+    return np.array([parse_clock(text, day_first) for text in texts])
 
 
 def parse_clock(text: str, day_first: bool) -> float:

@@ -1,0 +1,71 @@
+"""The table in a text file, split into fields."""
+
+import csv
+import itertools
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from cellgauge.files import InputFile
+from cellgauge.logs.block import BLOCK_FIELDS, Block, Row, Unsplit
+from cellgauge.logs.header import MAX_LINES_BEFORE_HEADER, HeaderSearch
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_BLOCK_CHARS = 131_072  # split, they take a megabyte or two, which a processor's cache holds
+
+
+class TextTable:
+    def __init__(self, file: InputFile) -> None:
+        self._file = file
+        self._separator = ""
+
+    def rows(self, search: HeaderSearch) -> Iterator[Row]:
+        lines = enumerate(self._file.lines(), start=1)
+        for number, line in itertools.islice(lines, MAX_LINES_BEFORE_HEADER):
+            for separator in _SEPARATORS:
+                if search.accepts(fields := _split(separator, line)):
+                    self._separator = separator
+                    yield number, fields
+                    yield from ((number, _split(separator, line)) for number, line in lines)
+                    return
+
+    def rest(self, columns: int) -> Iterator[Unsplit]:
+        most_lines = max(1, BLOCK_FIELDS // columns)
+        for first_line, text in self._file.passages(_BLOCK_CHARS):
+            for index, part in enumerate(_parts(text.removesuffix("\n"), most_lines)):
+                yield partial(_split_block, self._separator, first_line + index * most_lines, part)
+
+
+def _parts(text: str, most_lines: int) -> list[str]:
+    """Short lines under a wide header stand for many more fields than they hold."""
+    if text.count("\n") < most_lines:
+        return [text]
+    lines = text.split("\n")
+    return ["\n".join(lines[at : at + most_lines]) for at in range(0, len(lines), most_lines)]
+
+
+def _split_block(separator: str, first_line: int, text: str) -> Block:
+    if separator == " " or '"' in text:
+        rows = [_split(separator, line) for line in text.split("\n")]
+        return Block.of(list(enumerate(rows, start=first_line)))
+    # All lines are split in one call, and their widths counted from the marks that end a field.
+    codes = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    marks = codes[np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))]
+    bounds = np.flatnonzero(marks == ord("\n"))
+    lines = np.arange(first_line, first_line + len(bounds) - 1)
+    fields = text.replace("\n", separator).split(separator)
+    return Block(fields, lines, bounds[:-1], np.diff(bounds))
+
+
+def _split(separator: str, line: str) -> list[str]:
+    line = line.rstrip("\n")
+    if '"' not in line:
+        return line.split() if separator == " " else line.split(separator)
+    try:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if separator in fields[0] and not any(fields[1:]):  # the whole row was quoted
+            return next(csv.reader(fields[:1], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)
+    return fields
