@@ -3,8 +3,18 @@
 import logging
 
 from cellgauge.monitor.snapshot import Snapshot
+from cellgauge.outputs.board import Board
+from cellgauge.outputs.lifecycle import Output
 
 log = logging.getLogger(__name__)
+
+
+class EventLog(Output):
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def on_tick(self) -> None:
+        log_events(self._board.snapshot)
 
 
 def log_events(snapshot: Snapshot) -> None:

@@ -18,6 +18,7 @@ from cellgauge.files import read_text
 from cellgauge.names import topic_level
 from cellgauge.outputs.board import Board
 from cellgauge.outputs.documents import alarm_document, encode, pack_document
+from cellgauge.outputs.lifecycle import Output
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ def _tls(config: MqttConfig) -> ssl.SSLContext | None:
     return context
 
 
-class MqttOutput:
+class MqttOutput(Output):
     def __init__(self, config: MqttConfig, board: Board) -> None:
         self._config, self._board = config, board
         self._password, self._tls = _password(config), _tls(config)
@@ -59,6 +60,7 @@ class MqttOutput:
         self._instance = secrets.token_hex(6)
         self._events: deque[tuple[str, bytes]] = deque()
         self._news = asyncio.Event()
+        self._connection: asyncio.Task[None] | None = None
         self._closing = self._announced = False
         self._clash_at_s = -_CLASH_REMEMBERED_S
         board.broker_connected, board.dropped["mqtt_events"] = False, 0
@@ -78,6 +80,21 @@ class MqttOutput:
         self._news.set()
 
     async def run(self) -> None:
+        self._connection = asyncio.create_task(self._stay_connected())
+        await asyncio.shield(self._connection)  # `close` still needs it
+
+    async def close(self) -> None:
+        """Sends what is left and says goodbye, if the broker is there to hear it."""
+        if not self._connection:
+            return
+        self._closing = True
+        self._news.set()
+        if self._board.broker_connected:
+            await asyncio.wait([self._connection], timeout=_GOODBYE_S)
+        self._connection.cancel()
+        await asyncio.wait([self._connection])
+
+    async def _stay_connected(self) -> None:
         retry_s, url = _RETRY_S[0], str(self._config.url)
         while not self._closing:
             try:
@@ -91,13 +108,6 @@ class MqttOutput:
             if not self._closing:
                 await asyncio.sleep(retry_s)
                 retry_s = min(2 * retry_s, _RETRY_S[1])
-
-    async def close(self, running: asyncio.Task[None]) -> None:
-        """Sends what is left and says goodbye, if the broker is there to hear it."""
-        self._closing = True
-        self._news.set()
-        if self._board.broker_connected:
-            await asyncio.wait([running], timeout=_GOODBYE_S)
 
     def _client(self) -> aiomqtt.Client:
         return aiomqtt.Client(

@@ -12,6 +12,7 @@ from cellgauge.logs.cycler import RECORDING_TITLE, RECORDING_VERSION
 from cellgauge.names import file_stem
 from cellgauge.outputs.board import Board
 from cellgauge.outputs.csv_rows import CsvLayout, pack_layout, pack_rows
+from cellgauge.outputs.lifecycle import Output
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +21,7 @@ _QUEUED_CHARS = 8_000_000
 _NAME = re.compile(r"(\d{8})-.+\.recording\.csv")  # the only files that are ever deleted
 
 
-class Recorder:
+class Recorder(Output):
     def __init__(self, config: RecordConfig, board: Board) -> None:
         self._config, self._board = config, board
         self._run = secrets.token_hex(4)
@@ -61,6 +62,9 @@ class Recorder:
             timer.cancel()
             self._full.clear()
             await asyncio.shield(self.flush())
+
+    async def close(self) -> None:
+        await self.flush()
 
     async def flush(self) -> None:
         async with self._writing:

@@ -1,6 +1,7 @@
 """HTTP: the page, /metrics, /healthz and /api. Everything is read-only."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -13,7 +14,10 @@ from cellgauge.errors import InputError
 from cellgauge.outputs.board import Board
 from cellgauge.outputs.documents import encode, pack_document
 from cellgauge.outputs.history import History
+from cellgauge.outputs.lifecycle import Output
 from cellgauge.outputs.prometheus import Collector
+
+log = logging.getLogger(__name__)
 
 _PAGE = Path(__file__).parent / "page"
 _TYPES = {
@@ -49,9 +53,10 @@ class _Shared:
             return self._body
 
 
-class WebOutput:
-    def __init__(self, board: Board) -> None:
-        self._board = board
+class WebOutput(Output):
+    def __init__(self, listen: str, board: Board) -> None:
+        self._listen, self._board = listen, board
+        self.url = ""  # known once it has started
         self._histories: dict[str, History] = {}
         self._metrics = _Shared(board, Collector(board).exposition)
         self._state = _Shared(board, self._state_parts)
@@ -68,20 +73,20 @@ class WebOutput:
             app.router.add_get(route, self._get_file)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
 
-    async def start(self, listen: str) -> str:
-        """Returns the URL."""
-        host, port = split_address(listen)
+    async def start(self) -> None:
+        host, port = split_address(self._listen)
         await self._runner.setup()
         try:
             await web.TCPSite(self._runner, host, port).start()
         except (OSError, UnicodeError) as error:
             raise InputError(
-                f"cannot listen on {listen}: {str(error).rpartition(': ')[2]}. Choose another "
-                "address with `listen` under [http], or with --listen."
+                f"cannot listen on {self._listen}: {str(error).rpartition(': ')[2]}. Choose "
+                "another address with `listen` under [http], or with --listen."
             ) from None
-        return f"http://{f'[{host}]' if ':' in host else host}:{self._runner.addresses[0][1]}/"
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._runner.addresses[0][1]}/"
+        log.info("serving %s", self.url)
 
-    async def stop(self) -> None:
+    async def close(self) -> None:
         await self._runner.cleanup()
 
     def on_tick(self) -> None:

@@ -23,6 +23,8 @@ _LOOK_FOR_REQUESTS_S = 2.0
 
 
 class StateStore:
+    """An `Output`, without inheriting it: `state` and `outputs` do not import each other."""
+
     def __init__(
         self, config: StateConfig, monitors: list[PackMonitor], ok: dict[str, bool]
     ) -> None:
@@ -31,6 +33,24 @@ class StateStore:
         self._obeyed: set[Path] = set()
         self._saving = asyncio.Lock()
         ok["state"] = True
+
+    async def start(self) -> None:
+        self.load()
+
+    def on_tick(self) -> None:
+        """Nothing to queue: a save reads the monitors themselves."""
+
+    async def run(self) -> None:
+        saved_s = time.monotonic()
+        while True:
+            await asyncio.sleep(min(_LOOK_FOR_REQUESTS_S, self._config.save_every_s))
+            requests = await asyncio.to_thread(list, pending_requests(self._config.dir))
+            if self._obey(requests) or time.monotonic() - saved_s >= self._config.save_every_s:
+                await asyncio.shield(self.save())
+                saved_s = time.monotonic()
+
+    async def close(self) -> None:
+        await self.save()
 
     def _path(self, monitor: PackMonitor) -> Path:
         return self._config.dir / f"{file_stem(monitor.name)}.json"
@@ -72,15 +92,6 @@ class StateStore:
                 which = number_ranges(numbers[cells].tolist())
                 log.info("pack %s: forgot what was learned of cell(s) %s.", monitor.name, which)
         return len(self._obeyed) > before
-
-    async def run(self) -> None:
-        saved_s = time.monotonic()
-        while True:
-            await asyncio.sleep(min(_LOOK_FOR_REQUESTS_S, self._config.save_every_s))
-            requests = await asyncio.to_thread(list, pending_requests(self._config.dir))
-            if self._obey(requests) or time.monotonic() - saved_s >= self._config.save_every_s:
-                await asyncio.shield(self.save())
-                saved_s = time.monotonic()
 
     async def save(self) -> None:
         async with self._saving:
