@@ -1,6 +1,8 @@
-FROM python:3.11.13-slim-bookworm AS build
+# Not the slim image: this one has the compiler for the core.
+FROM python:3.11.13-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml requirements.lock README.md LICENSE ./
+COPY build_core build_core
 COPY dbc dbc
 COPY service service
 RUN python -m venv /opt/cellgauge \

@@ -19,6 +19,7 @@ install -d "$home" "$root/etc/cellgauge" "$root/etc/sysctl.d" "$root/etc/systemd
 venv=$(mktemp -d "$home/venv-XXXXXX")
 trap 'rm -rf "$venv"' EXIT
 chmod 755 "$venv"
+[[ -n $root ]] || "$checkout/deploy/ensure-compiler.sh"
 python3 -m venv "$venv"
 "$venv/bin/pip" install --quiet --disable-pip-version-check \
   --constraint "$checkout/requirements.lock" "$checkout"

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
+import cellgauge.compiled  # noqa: F401 (it must come before any module of the core)
+
 if TYPE_CHECKING:
     from cellgauge.cell.model import CellModel
     from cellgauge.errors import InputError

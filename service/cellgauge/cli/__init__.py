@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import logging
 import os
 import sys
 
@@ -7,8 +8,13 @@ import click
 
 from cellgauge import __version__
 from cellgauge.cli import check, compare, demo, estimate, fit, forget, init, replay, run
+from cellgauge.compiled import WHY_INTERPRETED
 from cellgauge.errors import InputError
 from cellgauge.log_setup import set_up_logging
+
+log = logging.getLogger(__name__)
+
+_ESTIMATING = ("run", "demo", "replay", "estimate", "fit", "compare")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -17,6 +23,8 @@ from cellgauge.log_setup import set_up_logging
 def cellgauge(context: click.Context) -> None:
     """A battery monitor for test benches. Try `cellgauge demo`."""
     set_up_logging(for_daemon=context.invoked_subcommand in ("run", "demo"))
+    if WHY_INTERPRETED and context.invoked_subcommand in _ESTIMATING:
+        log.warning("the core runs interpreted, which is slow. %s", WHY_INTERPRETED)
 
 
 for module in (demo, init, check, run, forget, replay, estimate, fit, compare):

@@ -1,0 +1,99 @@
+"""Turns the compiled files into extension modules, in a folder that `cellgauge.compiled` reads."""
+
+import json
+import os
+import runpy
+import shutil
+import tempfile
+from pathlib import Path
+
+import Cython
+from Cython.Build import cythonize
+from setuptools import Distribution, Extension
+from setuptools.errors import BaseError, CCompilerError
+
+from build_core.declarations import declarations
+from build_core.sources import Package
+
+_SHARED = "cellgauge._cython"  # Cython's own support code, once instead of in every module
+# No fused multiply-add, which rounds differently: the results are those of the interpreter.
+_FLAGS = ["-O3", "-g0", "-ffp-contract=off"]
+_SANITIZE = ["-fsanitize=address", "-O1", "-g"]
+
+
+def can_compile() -> bool:
+    """Whether there is a C compiler, and Python's headers."""
+    with tempfile.TemporaryDirectory() as name:
+        probe = Path(name, "probe.c")
+        probe.write_text("#include <Python.h>\n")
+        try:
+            _link([Extension("probe", [str(probe)])], Path(name), Path(name))
+        except (BaseError, CCompilerError, OSError):
+            return False
+    return True
+
+
+def build_in_place(checkout: Path, checked: bool = False) -> None:
+    folder = checkout / "service/cellgauge"
+    work = checkout / "build" / f"{'checked' if checked else 'core'}-{Cython.__version__}"
+    build(folder, work, folder / "_built", checked)
+
+
+def build(folder: Path, work: Path, into: Path, checked: bool = False) -> None:
+    """Compiles the package in `folder`. Only what has changed in `work` is compiled again.
+
+    A `checked` build tests every index, and runs only under AddressSanitizer.
+    """
+    package, loader = Package(folder), runpy.run_path(str(folder / "compiled.py"))
+    digest = loader["digest"](folder, list(package.compiled))
+    sanitize = _SANITIZE if checked else []
+    flags = {"extra_compile_args": _FLAGS + sanitize, "extra_link_args": sanitize}
+    extensions = [Extension(_SHARED, [str(work / "_cython.c")], **flags)]
+    for name, source in package.compiled.items():
+        copy = work / source.path.relative_to(folder.parent)
+        _write_if_changed(copy, source.path.read_text(encoding="utf-8"))
+        _write_if_changed(copy.with_suffix(".pxd"), declarations(source))
+        for parent in copy.relative_to(work).parents[:-1]:
+            _write_if_changed(work / parent / "__init__.py", "")
+        extensions.append(Extension(name, [str(copy)], **flags))
+    directives = {
+        "annotation_typing": False,  # the .pxd has the types
+        "infer_types": True,
+        "auto_pickle": False,
+        "cpow": True,
+        "wraparound": False,
+        "boundscheck": checked,
+        "initializedcheck": checked,
+        "nonecheck": checked,
+    }
+    translated = cythonize(
+        extensions,
+        include_path=[str(work)],
+        compiler_directives=directives,
+        shared_utility_qualified_name=_SHARED,
+        quiet=True,
+    )
+    linked = _link(translated, work / "objects", work / "linked")
+
+    # A running program keeps the old files open, so they are replaced and never written over.
+    shutil.rmtree(into, ignore_errors=True)
+    into.mkdir(parents=True)
+    for name, path in linked.items():
+        shutil.copy(path, into / f"{name}{path.name.removeprefix(name.rpartition('.')[2])}")
+    manifest = {"sources": list(package.compiled), "digest": digest, "modules": list(linked)}
+    (into / loader["MANIFEST"]).write_text(json.dumps(manifest, indent=1))
+
+
+def _write_if_changed(path: Path, text: str) -> None:
+    if not path.exists() or path.read_text(encoding="utf-8") != text:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+
+
+def _link(extensions: list[Extension], objects: Path, linked: Path) -> dict[str, Path]:
+    command = Distribution({"ext_modules": extensions}).get_command_obj("build_ext")
+    command.build_temp, command.build_lib = str(objects), str(linked)
+    command.parallel = os.cpu_count()
+    command.ensure_finalized()
+    command.run()
+    return {each.name: Path(command.get_ext_fullpath(each.name)) for each in extensions}

@@ -1,0 +1,57 @@
+"""The compiled core is used when it is current, and never when it is not."""
+
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from build_core.declarations import NotCompilableError, declarations
+from build_core.sources import MARK, Package
+from cellgauge.compiled import WHY_INTERPRETED
+from tests.support.processes import ENVIRONMENT, ROOT
+
+SHOW = "import cellgauge.scalar as s; print(s.__file__[-3:], s.clamp(5, 0, 1))"
+BUILD = "import hatchling.build as b, os, sys; os.chdir(sys.argv[1]); b.build_wheel(sys.argv[2])"
+DEMO = "from cellgauge.cli import main; main()", "demo", "--duration", 3, "--speed", 50
+
+
+def python(folder, *words, **environment):
+    command = [sys.executable, "-c", *map(str, words)]
+    environment = ENVIRONMENT | {"PYTHONPATH": str(folder)} | environment
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+
+
+@pytest.mark.skipif(WHY_INTERPRETED != "", reason=f"the core is not compiled. {WHY_INTERPRETED}")
+def test_an_edited_file_is_not_shadowed_by_its_build(tmp_path):
+    package = shutil.copytree(ROOT / "service/cellgauge", tmp_path / "cellgauge")
+    assert python(tmp_path, SHOW).stdout == ".so 1.0\n"
+    source = package / "scalar.py"
+    source.write_text(source.read_text().replace("return high if", "return 42 if"))
+    assert python(tmp_path, SHOW).stdout == ".py 42\n"
+
+
+def test_without_a_compiler_the_wheel_is_pure_and_the_daemon_says_so_once(tmp_path):
+    python(tmp_path, BUILD, ROOT, tmp_path, CC="/no/such/compiler")
+    (wheel,) = tmp_path.glob("*-py3-none-any.whl")
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    said = python(tmp_path / "site", *DEMO, "--listen", "127.0.0.1:0", CELLGAUGE_INTERPRETED="")
+    assert said.stderr.count("runs interpreted") == 1
+    assert "apt install gcc" in said.stderr
+
+
+@pytest.mark.parametrize(
+    ("code", "said"),
+    [
+        ("from p.other import half", "import the module of half"),
+        ("LIMIT_V = 4.2", "move it to a plain file"),
+        ("class A:\n def __init__(self):\n  self.x = 1 + 2", "annotate the field x"),
+    ],
+)
+def test_what_would_not_work_compiled_is_named(tmp_path, code, said):
+    (tmp_path / "p").mkdir()
+    (tmp_path / "p/other.py").write_text(f"{MARK}def half(x: float) -> float: return x / 2")
+    (tmp_path / "p/own.py").write_text(MARK + code)
+    with pytest.raises(NotCompilableError, match=said):
+        declarations(Package(tmp_path / "p").compiled["p.own"])
