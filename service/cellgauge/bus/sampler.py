@@ -31,6 +31,7 @@ class Sampler:
         self._now_s = self._net_ah = self._woke_s = 0.0
         self._asleep, self._cells_heard_s, self._usual_pause_s = False, 0.0, 0.0
         self._last_current = (-math.inf, math.nan)
+        self._unpaired_s: Floats = np.full(layout.cells, np.nan)
 
     def _timeouts(self) -> Floats:
         periods = self._periods_s
@@ -45,7 +46,11 @@ class Sampler:
         fresh, dt_s = np.isfinite(times), now_s - self._now_s
         if len(readings.currents) > 2:  # its period is plain without waiting for more ticks
             self._periods_s[:, self._current] = dt_s
-        paired_a, mean_a = self._count_charge(now_s, times[cells])
+        # A voltage that came just before the first current gets one more tick to find it.
+        read_s = np.where(fresh[cells], times[cells], self._unpaired_s)
+        paired_a, mean_a = self._count_charge(now_s, read_s)
+        paired = np.isfinite(read_s + paired_a)
+        self._unpaired_s = np.where(paired, np.nan, times[cells])
 
         newest = np.array([times - self._heard_s, *self._periods_s[:2]])
         np.copyto(self._periods_s, newest, where=fresh & self.ever_heard)
@@ -65,7 +70,7 @@ class Sampler:
         temperature_c, for_model_c, lost = self._temperatures(values, overdue & self.ever_heard)
         sample = Sample(
             dt_s=np.full(cells.stop, dt_s),
-            voltage_v=np.where(fresh[cells], values[cells], np.nan),
+            voltage_v=np.where(fresh[cells] | paired, values[cells], np.nan),
             current_a=paired_a,
             mean_current_a=np.full(cells.stop, mean_a),
             temperature_c=for_model_c,
