@@ -26,8 +26,9 @@ from cellgauge.config import Config
 from cellgauge.daemon import Daemon
 from cellgauge.demo.bench import Bench
 from cellgauge.demo.faults import Fault
-from cellgauge.monitor.cells import OK
+from cellgauge.monitor.causes import OK
 from cellgauge.pipeline import Pipeline
+from cellgauge.state.store import StateStore
 from tests.support.servers import Mosquitto
 
 TICK_S, DAY_S = 15.0, 86_400
@@ -84,7 +85,8 @@ class Soak:
             self.bench.time_s + self.random.uniform(*FAULT_LASTS_S),
         )
         if fault in ("crash", "corrupt state"):
-            self.daemon._store = None
+            store = next(each for each in self.daemon.outputs if isinstance(each, StateStore))
+            store.save = lambda: asyncio.sleep(0)
             raise CrashError
         if fault == "broker restart":
             self.broker.kill()
@@ -99,9 +101,8 @@ class Soak:
             resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
             self.undo.callback(resource.setrlimit, resource.RLIMIT_FSIZE, limits)
         elif fault == "estimator raises":
-            self.random.choice(
-                self.pipeline.packs[0].monitor.cells.watched
-            ).estimator.advance = None
+            name = str(self.random.choice(["kf", "ffrls"]))
+            self.pipeline.packs[0].monitor.cells.parts(name)[0].estimator.advance = None
         elif fault == "stuck clients":
             port = int(self.daemon.url.rstrip("/").rpartition(":")[2])
             for _ in range(100):

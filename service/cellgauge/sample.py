@@ -10,6 +10,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
+# A sample's fields as the columns of a table.
+DT_S, VOLTAGE_V, CURRENT_A, MEAN_CURRENT_A, TEMPERATURE_C, SAMPLE_WIDTH = range(6)
+
 
 @dataclass(frozen=True, slots=True)
 class Sample:
@@ -38,6 +41,14 @@ class Sample:
             dt_s, np.atleast_1d(voltage_v), current_a, current_a, temperature_c
         )
         return cls(*(np.array(column, dtype=float) for column in columns))
+
+    def table(self, width: int, cells: int) -> Floats:
+        """A row for each cell, which begins with the fields."""
+        table = np.zeros((cells, width))
+        table[:, DT_S], table[:, VOLTAGE_V] = self.dt_s, self.voltage_v
+        table[:, CURRENT_A], table[:, MEAN_CURRENT_A] = self.current_a, self.mean_current_a
+        table[:, TEMPERATURE_C] = self.temperature_c
+        return table
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,7 @@
 """What every estimator must do, ours and a plug-in alike."""
 
+import copy
+import pickle
 from dataclasses import fields, replace
 
 import numpy as np
@@ -120,3 +122,14 @@ def test_a_wrong_name_or_option_gets_a_suggestion():
         create_estimator("ffrl", sim.preset())
     with pytest.raises(InputError, match="Did you mean 'forgetting'"):
         create_estimator("ffrls", sim.preset(), forgeting=0.9)
+
+
+@every_estimator
+def test_a_copy_or_a_pickle_goes_on_as_the_original_does(name):
+    estimator = create_estimator(name, sim.preset(), 3)
+    stream = list(sim.samples(sim.cells(), sim.drive(60)))
+    sim.last(estimator, stream[:30])
+    twins = copy.deepcopy(estimator), pickle.loads(pickle.dumps(estimator))
+    expected = sim.last(estimator, stream[30:]).columns()
+    for twin in twins:
+        np.testing.assert_equal(sim.last(twin, stream[30:]).columns(), expected)

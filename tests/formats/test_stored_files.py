@@ -1,14 +1,19 @@
 """Files as a release wrote them. They are never rewritten: a new format adds new files."""
 
+import base64
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from cellgauge import CellModel
+from cellgauge import CellModel, Sample
 from cellgauge.config import StateConfig
 from cellgauge.demo.bench import Bench
 from cellgauge.logs.cycler import read_cycler_file
+from cellgauge.monitor.cells import CellMonitor
+from cellgauge.state import pack_file
 from cellgauge.state.store import StateStore
 from tests.support.simulation import bench_pipeline
 
@@ -25,12 +30,41 @@ def test_a_version_1_model_opens():
     assert (model.capacity_ah, model.ocv_v(0.5)) == pytest.approx((105, 3.685), abs=0.03)
 
 
-def test_a_version_1_state_opens_whole(tmp_path):
+def stored_arrays(name):
+    return {
+        estimator: {
+            key: np.frombuffer(base64.b64decode(array["float64"])).reshape(array["shape"])
+            for key, array in arrays.items()
+        }
+        for estimator, arrays in json.loads((HERE / name).read_text())["estimators"].items()
+    }
+
+
+def test_a_version_1_state_opens_whole(tmp_path, monkeypatch):
     shutil.copy(HERE / "state-v1.json", tmp_path / "module-a.json")
     monitor = bench_pipeline(Bench(4), estimators=ESTIMATORS_V1, options=SMALL).packs[0].monitor
+    monkeypatch.setattr(CellMonitor, "run", lambda *_: None)  # no time away
     StateStore(StateConfig(dir=tmp_path), [monitor], {}).load()
     assert [path.name for path in tmp_path.iterdir()] == ["module-a.json"]
-    assert all(watched.estimator.started.all() for watched in monitor.cells.watched)
+    stored, found = stored_arrays("state-v1.json"), monitor.cells.save()
+    for estimator in ESTIMATORS_V1[1:]:
+        kept = {n: a for n, a in stored[estimator].items() if not n.endswith("waited_s")}
+        np.testing.assert_equal(found[estimator], kept)
+
+
+def test_adaptive_goes_on_from_a_version_1_state(tmp_path, monkeypatch):
+    shutil.copy(HERE / "state-v1.json", tmp_path / "module-a.json")
+    monkeypatch.setattr(pack_file, "_away_s", lambda _: 2.0)
+    monitor = bench_pipeline(Bench(4), estimators=ESTIMATORS_V1, options=SMALL).packs[0].monitor
+    StateStore(StateConfig(dir=tmp_path), [monitor], {}).load()
+    stored = stored_arrays("state-v1.json")["adaptive"]
+    soc, offset_c, inverse_soh = stored["x"][:3]
+    resting = Sample.of(monitor.cells.model.ocv_v(soc), 0.0)
+    estimate = monitor.cells.step(resting)["adaptive"].estimate
+    assert estimate.soc == pytest.approx(soc, abs=0.02)
+    assert estimate.soh == pytest.approx(1 / inverse_soh, abs=0.002)
+    assert estimate.current_offset_a == pytest.approx(105 * offset_c, abs=0.01)
+    assert np.isfinite(estimate.resistance_ohm).all()  # a new gauge would need a load for it
 
 
 def test_a_version_1_recording_opens():

@@ -6,7 +6,7 @@ import pytest
 from benchmarks import data
 from cellgauge import CellModel
 from cellgauge.logs.cycler import read_cycler_file
-from cellgauge.monitor.causes import Cause
+from cellgauge.monitor.causes import CURRENT_SIGN_REVERSED, MODEL_MISMATCH, VOLTAGE_STUCK
 from cellgauge.monitor.cells import CellMonitor
 from cellgauge.offline.batch import samples
 from tests.support import simulation as sim
@@ -16,7 +16,7 @@ def causes(stream, model=None, cells=1, estimators=("adaptive",), **options):
     """By estimator, every cause that came up."""
     monitor, found = CellMonitor(model or sim.preset(), cells, estimators, **options), {}
     for sample in stream:
-        for name, verdict in monitor.step(sample, np.zeros(cells, dtype=bool)).items():
+        for name, verdict in monitor.step(sample).items():
             found.setdefault(name, set()).update(verdict.cause[verdict.cause > 0].tolist())
     return found
 
@@ -24,14 +24,14 @@ def causes(stream, model=None, cells=1, estimators=("adaptive",), **options):
 def test_a_reversed_sign_shows_under_a_constant_current_too():
     stream = sim.samples(sim.cells(1), sim.steady(-0.5, 900, 5))
     flipped = (replace(s, current_a=-s.current_a, mean_current_a=-s.current_a) for s in stream)
-    assert Cause.CURRENT_SIGN_REVERSED in causes(flipped)["adaptive"]
+    assert CURRENT_SIGN_REVERSED in causes(flipped)["adaptive"]
 
 
 def test_a_stuck_voltage_shows_under_a_constant_current_too():
     load = sim.steady(-0.5, 900, 5)
     stream = enumerate(sim.samples(sim.cells(1, soc=0.9), load))
     stuck = (replace(s, voltage_v=np.array([3.98])) if k > 10 else s for k, s in stream)
-    assert causes(stuck) == {"adaptive": {Cause.VOLTAGE_STUCK}}
+    assert causes(stuck) == {"adaptive": {VOLTAGE_STUCK}}
 
 
 @pytest.mark.parametrize(
@@ -64,12 +64,12 @@ def test_a_bms_that_reports_the_voltage_late_raises_nothing(late_s):
 def test_a_secondary_that_lastingly_disagrees_is_the_one_blamed():
     stream = sim.samples(sim.cells(1, soc=0.9), sim.steady(0, 1500, 5))
     found = causes(stream, estimators=["adaptive", "coulomb"], initial_soc=0.3)
-    assert found == {"adaptive": set(), "coulomb": {Cause.MODEL_MISMATCH}}
+    assert found == {"adaptive": set(), "coulomb": {MODEL_MISMATCH}}
 
 
 def test_a_capacity_that_is_far_out_is_a_model_mismatch():
     stream = sim.samples(sim.cells(1, soc=0.95), [(c, 3.0) for c, _ in sim.drive(6000)[::3]])
-    assert causes(stream, CellModel.preset("nmc", 200)) == {"adaptive": {Cause.MODEL_MISMATCH}}
+    assert causes(stream, CellModel.preset("nmc", 200)) == {"adaptive": {MODEL_MISMATCH}}
 
 
 def test_cold_measured_cells_run_to_their_limit_raise_nothing(shared):

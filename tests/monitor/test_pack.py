@@ -3,15 +3,22 @@ import copy
 import numpy as np
 import pytest
 
-from cellgauge import Estimate, create_estimator
+from cellgauge import Estimate, Sample, create_estimator
 from cellgauge.config import LimitsConfig
 from cellgauge.monitor.alarms import AlarmBook, Condition
-from cellgauge.monitor.drift import Drift
-from cellgauge.monitor.limits import Limits
+from cellgauge.monitor.causes import OVERVOLTAGE, SELF_DISCHARGE
+from cellgauge.monitor.cells import CellMonitor
 from cellgauge.monitor.summary import summarise
 from tests.support import simulation as sim
 
 ROOM_C = np.full(8, 25.0)
+
+
+def flagged(monitor, alarm, voltage_v, dt_s):
+    """The cells that have this alarm after a tick at rest."""
+    shown = np.column_stack(np.broadcast_arrays(np.atleast_1d(voltage_v), 0.0, 25.0))
+    monitor.step(Sample.of(voltage_v, 0.0, 25.0, dt_s), shown)
+    return np.flatnonzero(monitor.flags() & (1 << alarm)).tolist()
 
 
 def test_the_weakest_cells_limit_the_pack():
@@ -34,11 +41,9 @@ def test_a_current_limit_held_for_10_s_ends_near_the_voltage_limit(soc, way, lim
 
 
 def test_a_limit_ignores_one_bad_tick_and_clears_with_hysteresis():
-    limits, over = Limits(LimitsConfig(max_voltage_v=4.2), sim.preset(), 1), []
-    for volts in [4.1, 4.5, 4.1, 4.21, 4.21, *[4.19] * 9, np.nan, *[4.1] * 5]:
-        over.append(
-            limits.update(np.array([volts]), ROOM_C[:1], 1.0)[Condition("limit", "overvoltage")][0]
-        )
+    monitor = CellMonitor(sim.preset(), 1, ["coulomb"], limits=LimitsConfig(max_voltage_v=4.2))
+    voltages_v = [4.1, 4.5, 4.1, 4.21, 4.21, *[4.19] * 9, np.nan, *[4.1] * 5]
+    over = [bool(flagged(monitor, OVERVOLTAGE, volts, 1.0)) for volts in voltages_v]
     assert over == [False] * 4 + [True] * 15 + [False]
 
 
@@ -49,11 +54,12 @@ def test_a_fault_that_spreads_over_96_cells_is_one_alarm():
     assert [(event.alarm.cell, event.raised) for event in events] == [(None, True), (None, False)]
 
 
-@pytest.mark.parametrize(("floor", "flagged"), [(0.0, []), (-0.05, [6, 7])])
-def test_balancing_down_to_the_lowest_cell_is_no_self_discharge(floor, flagged):
+@pytest.mark.parametrize(("floor", "leaking"), [(0.0, []), (-0.05, [6, 7])])
+def test_balancing_down_to_the_lowest_cell_is_no_self_discharge(floor, leaking):
     model, soc = sim.preset(), np.array([0.85, 0.85, 0.86, 0.86, 0.86, 0.87, 0.89, 0.9])
-    drift, lowest = Drift(LimitsConfig(), model, 8), soc.min() + floor
+    monitor = CellMonitor(model, 8, ["adaptive"], in_series=True, limits=LimitsConfig())
+    lowest = soc.min() + floor
     for _ in range(2000):
         soc[6:] = np.maximum(soc[6:] - 1e-4, lowest)
-        found = drift.update(Estimate(soc), soc > 0, model.ocv_v(soc), ROOM_C, 0.0, 60.0)
-    assert np.flatnonzero(found[Condition("drift", "self_discharge")]).tolist() == flagged
+        found = flagged(monitor, SELF_DISCHARGE, model.ocv_v(soc), 60.0)
+    assert found == leaking

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from cellgauge.monitor.causes import Cause
-from cellgauge.monitor.cells import STATUSES
+from cellgauge.monitor.causes import CAUSES, CURRENT_SIGN_REVERSED, STATUSES
 from cellgauge.outputs.csv_rows import CsvLayout
 from cellgauge.outputs.number_text import GAP, RowFormat
 
@@ -47,7 +46,7 @@ def test_a_row_has_its_numbers_and_words_under_the_header(rows):
     layout = CsvLayout(["soh"], with_pack=True)
     third = 1 / 3
     columns = {"time_s": 1e9 + third, "voltage_v": 3 + third, "soc": third, "soh": -2e-5}
-    codes = np.full(rows, len(Cause) + Cause.CURRENT_SIGN_REVERSED)
+    codes = np.full(rows, len(CAUSES) + CURRENT_SIGN_REVERSED)
     assert layout.header.endswith(",capacity_ah,status,cause,pack,soh\n")
     row = "1000000000.33333,3.333333333,,,0.3333333,,,,,"
     row += f'{STATUSES[1]},current_sign_reversed,"nan,%s",-2e-05\n'

@@ -4,10 +4,11 @@ import json
 import numpy as np
 import pytest
 
-from cellgauge import Estimator
 from cellgauge.config import StateConfig
 from cellgauge.demo.bench import Bench
+from cellgauge.estimators.adaptive.states import NEW, RESUMING, SOC
 from cellgauge.estimators.registry import estimator_names
+from cellgauge.monitor.cells import CellMonitor
 from cellgauge.state import pack_file
 from cellgauge.state.store import StateStore
 from tests.support.simulation import bench_pipeline, run_bench
@@ -28,7 +29,7 @@ def saved(tmp_path):
 def restored(folder, **pack_keys):
     pipeline = bench_pipeline(Bench(4), **pack_keys)
     store_for(pipeline, folder).load()
-    return pipeline.packs[0].monitor.cells.watched[0].estimator
+    return [part.gauge for part in pipeline.packs[0].monitor.cells.parts("adaptive")]
 
 
 def test_every_estimator_comes_back_as_it_was(tmp_path, monkeypatch):
@@ -40,10 +41,14 @@ def test_every_estimator_comes_back_as_it_was(tmp_path, monkeypatch):
     pipeline = bench_pipeline(bench, estimators=names)
     list(run_bench(bench, pipeline, 40))
     before = pipeline.packs[0].monitor
-    monkeypatch.setattr(Estimator, "step", lambda *_: None)  # no time away
+    monkeypatch.setattr(CellMonitor, "run", lambda *_: None)  # no time away
     text = pack_file.serialise(before, captured := pack_file.capture(before))
     assert pack_file.restore(after, text.encode()) == (names, [])
-    np.testing.assert_equal(pack_file.capture(after), captured)
+    found = pack_file.capture(after)
+    assert (found["adaptive"].pop("gauge.phase") == RESUMING).all()
+    assert found["adaptive"].pop("gauge.probation.on").all()
+    del captured["adaptive"]["gauge.phase"], captured["adaptive"]["gauge.probation.on"]
+    np.testing.assert_equal(found, captured)
 
 
 @pytest.mark.parametrize("clock_jump_s", [-86_400, 0, 86_400])
@@ -53,9 +58,9 @@ def test_sigma_widens_for_a_reboot_whatever_the_clock_says(
     now_s = pack_file.time.time()
     monkeypatch.setattr(pack_file, "_boot_and_uptime", lambda: ("another boot", 20.0))
     monkeypatch.setattr(pack_file.time, "time", lambda: now_s + clock_jump_s)
-    state = restored(tmp_path).state
-    assert state.x[0] == pytest.approx(saved.soc)
-    assert (np.sqrt(state.covariance[0, 0]) > 2 * saved.soc_sigma).all()
+    beliefs = [gauge.belief for gauge in restored(tmp_path)]
+    assert [belief.x[SOC] for belief in beliefs] == pytest.approx(saved.soc)
+    assert ([belief.sigma(SOC) for belief in beliefs] > 2 * saved.soc_sigma).all()
 
 
 @pytest.mark.parametrize(
@@ -64,7 +69,7 @@ def test_sigma_widens_for_a_reboot_whatever_the_clock_says(
         (lambda text: text[:500], {}, "corrupt"),
         (lambda text: "", {}, "corrupt"),
         (lambda text: text.replace("AAAA", "AAAB", 1), {}, "checksum"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 2}), {}, "newer"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 99}), {}, "newer"),
         (str, {"capacity_ah": 50}, "another cell model"),
         (str, {"chemistry": "lfp"}, "another cell model"),
         (str, {"voltage": {"signals": "Cell_01_V"}}, "of 4 cells"),
@@ -77,6 +82,6 @@ def test_an_unusable_file_is_set_aside_and_never_overwritten(
     spoiled = spoil(path.read_text())
     for _ in range(2):
         path.write_text(spoiled)
-        assert not restored(tmp_path, **pack_keys).started.any()
+        assert {gauge.phase for gauge in restored(tmp_path, **pack_keys)} == {NEW}
     assert [aside.read_text() for aside in tmp_path.iterdir()] == [spoiled] * 2
     assert said in caplog.text

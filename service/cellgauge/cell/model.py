@@ -1,9 +1,4 @@
-"""A cell's voltage as a function of its state. With c the current in C, and x_k its lags:
-
-V = OCV(z + Σ g_k(T)·x_k) + M·h + R0·c + A·transfer(c) + Σ R_k·x_k + B·sag(x)
-
-M, R0, A, R_k and B are tables over SOC and temperature. docs/cell-models.md explains each term.
-"""
+"""A cell model, for arrays of cells. Its voltage equation is in `voltage.py`."""
 
 import hashlib
 from dataclasses import dataclass
@@ -12,46 +7,35 @@ from typing import Self, get_args
 
 import numpy as np
 
+from cellgauge.cell import points
 from cellgauge.cell.model_file import Chemistry, Equivalent, ModelFile, read_model_file
+from cellgauge.cell.tables import Curve, Tables, cold_factor
+from cellgauge.cell.terms import COLDEST_C, FIRST_LAG, HOTTEST_C, REFERENCE_C, TRANSFER
+from cellgauge.cell.voltage import Circuit
 from cellgauge.errors import InputError, did_you_mean
 from cellgauge.files import replacing
-from cellgauge.sample import Floats, Ints
+from cellgauge.sample import Floats
+from cellgauge.vectors import flat
 
 CHEMISTRIES: tuple[str, ...] = get_args(Chemistry)
-REFERENCE_C = 25.0
-HYSTERESIS_PER_SOC = 25.0  # h crosses from −1 to +1 in 8 points of SOC
 PRESET_FOLDER = Path(__file__).parent / "presets"
-_TRANSFER_KNEE_C = 0.3  # charge transfer stops being linear at about this current
-_SAG_KNEE_C = 0.02
-_ARRHENIUS_PER_K = 0.025  # carries the tables beyond the temperatures that were tested
-_TESTED_WITHIN_K, _UNTESTED_COLD_V_PER_K = 3.0, 0.002  # the error grows fast below them
-_TEMPERATURE_RANGE_C = (-40.0, 70.0)
+_KNEE_SOC, _BELOW_KNEE_V = 0.1, 0.15  # what a cell at that SOC sags by under an ordinary load
 
 
-def transfer(current_c: Floats) -> Floats:
-    return _TRANSFER_KNEE_C * np.arcsinh(current_c / _TRANSFER_KNEE_C)
-
-
-def sag(lagged_c: Floats) -> Floats:
-    """Any sustained current, however small, holds the voltage a little away from its rest."""
-    return np.asarray(np.arcsinh(lagged_c[-2] / _SAG_KNEE_C) / float(np.arcsinh(1 / _SAG_KNEE_C)))
-
-
-def cold_factor(temperature_c: Floats) -> Floats:
-    return np.exp(-_ARRHENIUS_PER_K * (temperature_c - REFERENCE_C))
-
-
-def known_temperature(temperature_c: Floats) -> Floats:
-    low_c, high_c = _TEMPERATURE_RANGE_C
-    limited_c = np.minimum(np.maximum(temperature_c, low_c), high_c)
+def known_temperatures(temperature_c: Floats) -> Floats:
+    limited_c = np.minimum(np.maximum(temperature_c, COLDEST_C), HOTTEST_C)
     return np.where(np.isnan(temperature_c), REFERENCE_C, limited_c)
 
 
-def bracket(values: Floats, knots: Floats) -> tuple[Ints, Ints, Floats]:
-    """The knots below and above each value, and the weight of the one above."""
-    position = np.fmax(np.interp(values, knots, np.arange(len(knots), dtype=float)), 0.0)
-    below = position.astype(np.intp)
-    return below, np.minimum(below + 1, len(knots) - 1), position - below
+def cold_factors(temperature_c: Floats) -> Floats:
+    return np.array([cold_factor(each) for each in temperature_c.tolist()])
+
+
+def drives_c(current_c: Floats, lagged_c: Floats) -> Floats:
+    """What each resistance is multiplied by, as (resistances, points)."""
+    table = np.empty((len(current_c), FIRST_LAG + len(lagged_c)))
+    points.drives(len(lagged_c), flat(current_c), flat(lagged_c.T), flat(table))
+    return table.T
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,14 +69,18 @@ class CellModel:
         self.tau_s = np.array([lag.tau_s for lag in circuit.lags])
         self._soc, self._ocv_v = np.array(curve.soc), np.array(curve.ocv_v)
         self._energy_v = np.cumsum(self._ocv_v * np.gradient(self._soc))
-        self._table_soc, self._table_c = np.array(circuit.soc), np.array(circuit.temperature_c)
+        self.curve = Curve(flat(self._soc), flat(self._ocv_v))
+        self.knee_v = self.curve.voltage_v(_KNEE_SOC) - _BELOW_KNEE_V
+        """Below this, nearly empty or overloaded, a voltage collapses as no model predicts."""
         shifts = [np.outer(lag.soc_per_c, np.ones(len(circuit.soc))) for lag in circuit.lags]
         resistances = [circuit.series_ohm_ah, circuit.transfer_ohm_ah, circuit.sag_ohm_ah]
         resistances += [lag.ohm_ah for lag in circuit.lags]
         tables = np.array([*resistances, *shifts, circuit.hysteresis_v, circuit.error_v])
-        tables[:-2] /= cold_factor(self._table_c)[:, None]
-        self._tables = tables.reshape(len(tables), -1)
-        self._grid_c = np.arange(_TEMPERATURE_RANGE_C[0], _TEMPERATURE_RANGE_C[1] + 1)
+        tables[:-2] /= cold_factors(np.array(circuit.temperature_c))[:, None]
+        axes = flat(circuit.soc), flat(circuit.temperature_c), flat(self.tau_s)
+        self._tables = Tables(*axes, flat(tables.transpose(1, 2, 0)))
+        self._transfer_at_1c = float(drives_c(np.ones(1), np.zeros((2, 1)))[TRANSFER, 0])
+        self._grid_c = np.arange(COLDEST_C, HOTTEST_C + 1)
         half = np.full(len(self._grid_c), 0.5)
         self._typical_ohm = self.step_ohm_ah(self.elements(half, self._grid_c)) / self.capacity_ah
 
@@ -150,36 +138,51 @@ class CellModel:
             - np.interp(low_soc, self._soc, self._energy_v)
         )
 
+    def circuit(self) -> Circuit:
+        """The voltage equation, for one cell at a time."""
+        return Circuit(self.curve, self._tables)
+
     def elements(self, soc: Floats, temperature_c: Floats) -> Elements:
-        temperature_c = known_temperature(temperature_c)
-        left, right, across = bracket(soc, self._table_soc)
-        cooler, warmer, up = bracket(temperature_c, self._table_c)
+        soc, temperature_c = np.broadcast_arrays(soc, temperature_c)
+        table = np.empty((*soc.shape, self._tables.count))
+        points.elements(self.circuit(), flat(soc), flat(temperature_c), flat(table))
+        values, shifts = np.moveaxis(table, -1, 0), FIRST_LAG + len(self.tau_s)
+        series, transfer, sag = values[:FIRST_LAG]
+        lags = values[FIRST_LAG:shifts], values[shifts:-2]
+        return Elements(series, transfer, sag, *lags, *values[-2:])
 
-        def along_soc(row: Ints) -> Floats:
-            start = row * len(self._table_soc)
-            at_left = self._tables.take(start + left, axis=1)
-            values: Floats = at_left + across * (self._tables.take(start + right, axis=1) - at_left)
-            return values
-
-        values = along_soc(cooler)
-        values += up * (along_soc(warmer) - values)
-        values[:-2] *= cold_factor(temperature_c)
-        untested_k = np.maximum(self._table_c[0] - _TESTED_WITHIN_K - temperature_c, 0)
-        values[-1] += _UNTESTED_COLD_V_PER_K * untested_k
-        shifts = 3 + len(self.tau_s)
-        series, transfer, sag = values[:3]
-        return Elements(series, transfer, sag, values[3:shifts], values[shifts:-2], *values[-2:])
+    def voltage_v(
+        self,
+        soc: Floats,
+        temperature_c: Floats,
+        hysteresis: Floats,
+        current_c: Floats,
+        lagged_c: Floats,
+    ) -> Floats:
+        """At each point. `lagged_c` is (lags, points)."""
+        *each, _ = np.broadcast_arrays(soc, temperature_c, hysteresis, current_c, lagged_c[0])
+        voltage_v = np.empty(len(each[0]))
+        lagged_c = np.broadcast_to(lagged_c, (len(self.tau_s), len(voltage_v)))
+        at_soc, at_c, at_hysteresis, load_c = map(flat, each)
+        points.voltages(
+            self.circuit(), at_soc, at_c, at_hysteresis, load_c, flat(lagged_c.T), flat(voltage_v)
+        )
+        return voltage_v
 
     def step_ohm_ah(self, elements: Elements, after_s: float = 1.0) -> Floats:
         """The resistance seen `after_s` after a step of 1 C, without the shift of surface SOC."""
         risen = -np.expm1(-after_s / self.tau_s)
-        at_once = elements.series_ohm_ah + elements.transfer_ohm_ah * transfer(np.ones(1))
+        at_once = elements.series_ohm_ah + elements.transfer_ohm_ah * self._transfer_at_1c
         ohm_ah: Floats = at_once + risen @ elements.lag_ohm_ah
         return ohm_ah
 
     def typical_ohm(self, temperature_c: Floats) -> Floats:
         """The 1 s resistance at half charge, where the tables are surest."""
-        return np.interp(known_temperature(temperature_c), self._grid_c, self._typical_ohm)
+        return np.interp(known_temperatures(temperature_c), self._grid_c, self._typical_ohm)
+
+    def typical_ohm_table(self) -> tuple[Floats, Floats]:
+        """Temperatures, and `typical_ohm` at each."""
+        return self._grid_c, self._typical_ohm
 
     def resistance_factor(self, temperature_c: Floats) -> Floats:
         """Takes the plain RC circuits from 25 °C to this temperature."""

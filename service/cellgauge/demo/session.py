@@ -11,7 +11,6 @@ import warnings
 from collections.abc import AsyncIterator, Generator
 
 import can
-import numpy as np
 from pydantic import ValidationError
 
 from cellgauge.config import BrokerUrl, Config
@@ -19,6 +18,7 @@ from cellgauge.daemon import Daemon
 from cellgauge.demo.bench import Bench
 from cellgauge.demo.faults import FAULTY_CELL
 from cellgauge.errors import InputError
+from cellgauge.monitor.stages.gauging import Gauging
 from cellgauge.names import topic_level
 from cellgauge.pipeline import Pipeline
 from cellgauge.sources import Tick, paced_ticks
@@ -38,8 +38,9 @@ def bench_ticks(
     ):
         for _ in itertools.islice(itertools.count(), duration_s):
             if bench.fault.active(bench.time_s) == "numerical":
-                estimator = pipeline.packs[0].monitor.cells.watched[0].estimator
-                estimator.arrays()["covariance"][..., FAULTY_CELL - 1] = np.nan
+                gauging = pipeline.packs[0].monitor.cells.parts("adaptive")[FAULTY_CELL - 1]
+                assert isinstance(gauging, Gauging)
+                gauging.gauge.belief.covariance[0] = math.nan
             for frame in bench.advance():
                 sender.send(frame)
             received = iter(lambda: receiver.recv(0), None)

@@ -37,6 +37,8 @@ class Step:
     """`dt_s` where the current was unknown, else 0."""
     gate_v: Floats | float = np.inf
     """A larger residual looks like a sensor's fault, so a method may leave that reading out."""
+    gap_s: Floats | float = 0.0
+    """The time since the cell was last fresh, this step included."""
 
 
 def arrays_of(state: object, prefix: str = "") -> dict[str, NDArray[Any]]:
@@ -78,6 +80,7 @@ class Estimator(ABC, Generic[State]):
         self._zeros: Floats = np.zeros(cells)
         self._told_soc = self._zeros + (np.nan if initial_soc is None else np.asarray(initial_soc))
         self._ran_before: Mask = np.zeros(cells, dtype=bool)
+        self._waited_s: Floats = self._zeros
         idle = Sample.of(model.ocv_v(self._zeros + 0.5), 0.0)
         self.state = self._start_all(self._safe(idle, ~self.started, ~self.started))
 
@@ -108,6 +111,8 @@ class Estimator(ABC, Generic[State]):
         with np.errstate(all="ignore"):
             if not all_started:
                 self._begin(step)
+            step.gap_s = self._waited_s + step.dt_s
+            self._waited_s = step.gap_s * ~step.fresh
             estimate = self.advance(self.state, step)
             health = estimate.soc
             for value in (estimate.soc_sigma, estimate.ocv_v, estimate.residual_v):
@@ -163,6 +168,7 @@ class Estimator(ABC, Generic[State]):
     def _begin(self, step: Step) -> None:
         beginning = step.fresh & ~self.started
         step.dt_s, step.silent_s = step.dt_s * self.started, step.silent_s * self.started
+        self._waited_s = self._waited_s * self.started
         if beginning.any():
             copy_cells(self._start_all(step), self.state, beginning & ~self._ran_before)
             if (again := beginning & self._ran_before).any():

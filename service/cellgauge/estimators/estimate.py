@@ -52,6 +52,7 @@ class Estimate:
 
 
 QUANTITIES = tuple(item.name for item in fields(Estimate) if item.name != "extra")
+QUANTITY_COUNT = 16  # as a plain number, for the compiled core
 
 
 def as_soc(soc: Floats) -> Floats:

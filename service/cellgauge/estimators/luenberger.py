@@ -28,7 +28,6 @@ class LuenbergerOptions(Options):
 @dataclass
 class State:
     x: Floats
-    waited_s: Floats
 
 
 class Luenberger(Estimator[State]):
@@ -40,7 +39,7 @@ class Luenberger(Estimator[State]):
         return ExtendedCircuit(self.model)
 
     def start(self, soc: Floats, step: Step) -> State:
-        return State(self._circuit.start(soc), np.zeros(self.cells))
+        return State(self._circuit.start(soc))
 
     def gain(self, interval_s: Floats) -> Floats:
         """Pole placement has a closed form, because F is diagonal and H is all ones."""
@@ -53,9 +52,7 @@ class Luenberger(Estimator[State]):
 
     def advance(self, state: State, step: Step) -> Estimate:
         _, residual_v = self._circuit.predict(state.x, step)
-        state.waited_s += step.dt_s
         # Far beyond the fast time constant its state has died away, and the formula with it.
-        interval_s = np.clip(state.waited_s, 1e-3, 4 * self.model.two_rc.tau_s[0])
+        interval_s = np.clip(step.gap_s, 1e-3, 4 * self.model.two_rc.tau_s[0])
         state.x += self.gain(interval_s) * residual_v * step.fresh
-        state.waited_s *= ~step.fresh
         return self._circuit.estimate(state.x, residual_v)

@@ -13,7 +13,7 @@ from cellgauge.estimators.base import Estimator
 
 DEFAULT_ESTIMATORS = ("adaptive", "kf", "ffrls")
 _BUILT_IN = {
-    "adaptive": "adaptive:Adaptive",
+    "adaptive": "adaptive.estimator:Adaptive",
     "coulomb": "coulomb:Coulomb",
     "luenberger": "luenberger:Luenberger",
     "kf": "kf:OcvKalman",

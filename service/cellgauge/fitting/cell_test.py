@@ -6,7 +6,8 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from cellgauge.cell.model import HYSTERESIS_PER_SOC, known_temperature
+from cellgauge.cell.model import known_temperatures
+from cellgauge.cell.terms import HYSTERESIS_PER_SOC
 from cellgauge.errors import InputError
 from cellgauge.logs.cycler import Rows
 from cellgauge.sample import Floats, Ints, Mask
@@ -99,7 +100,7 @@ def prepare_test(name: str, rows: Rows, capacity_ah: float) -> CellTest:
         voltage_v=rows.voltage_v[keep, 0],
         current_c=current_c[keep],
         step_c=np.where(np.isnan(mean_a), 0.0, current_c - mean_c)[keep],
-        temperature_c=known_temperature(temperature_c[keep]),
+        temperature_c=known_temperatures(temperature_c[keep]),
         has_temperature=bool(measured.any()),
         lagged_c=lagged_c[:, keep],
         soc=soc[keep],

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from cellgauge.cell.model import bracket, cold_factor, sag, transfer
+from cellgauge.cell.model import cold_factors, drives_c
 from cellgauge.cell.model_file import Circuit, Lag
 from cellgauge.fitting.cell_test import LAGS_S, CellTest
 from cellgauge.sample import Floats, Ints
@@ -50,7 +50,9 @@ def temperature_knots(tests: list[CellTest]) -> Floats:
 
 
 def _hats(values: Floats, knots: Floats) -> sparse.csr_array:
-    below, above, weight = bracket(values, knots)
+    position = np.fmax(np.interp(values, knots, np.arange(len(knots), dtype=float)), 0.0)
+    below = position.astype(np.intp)
+    above, weight = np.minimum(below + 1, len(knots) - 1), position - below
     rows = np.tile(np.arange(len(values)), 2)
     entries = np.concatenate([1 - weight, weight]), (rows, np.concatenate([below, above]))
     return sparse.csr_array(entries, shape=(len(values), len(knots)))
@@ -93,8 +95,8 @@ def fit_circuit(
     rows, knots_c = _Rows(tests), temperature_knots(tests)
     by_soc, by_temperature = _hats(rows.soc, TABLE_SOC), _hats(rows.temperature_c, knots_c)
     corner = sparse.hstack([_scaled(by_soc, w) for w in by_temperature.toarray().T], format="csr")
-    cold = cold_factor(rows.temperature_c)
-    drives = [rows.current_c, transfer(rows.current_c), sag(rows.lagged_c), *rows.lagged_c]
+    cold = cold_factors(rows.temperature_c)
+    drives = drives_c(rows.current_c, rows.lagged_c)
     shifting = sparse.hstack(
         [_scaled(by_temperature, x * cold) for x in rows.lagged_c[_FIRST_SHIFTING_LAG:]], "csr"
     )
@@ -189,7 +191,7 @@ def _error_table(corner: sparse.csr_array, rows: _Rows, error_v: Floats) -> Floa
 def _circuit(
     knots_c: Floats, tables: Floats, gains: Floats, hysteresis_v: Floats, error_v: Floats
 ) -> Circuit:
-    cold = cold_factor(knots_c)
+    cold = cold_factors(knots_c)
     ohm_ah = (tables.reshape(_TABLES, len(knots_c), -1) * cold[:, None]).round(6)
     ohm_ah[0] = np.maximum(ohm_ah[0], 1e-5)
     soc_per_c = np.zeros((len(LAGS_S), len(knots_c)))

@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 from scipy import optimize
 
-from cellgauge.cell.model import REFERENCE_C, CellModel
+from cellgauge.cell.model import CellModel
 from cellgauge.cell.model_file import Equivalent
+from cellgauge.cell.terms import REFERENCE_C
 from cellgauge.sample import Floats
 
 _TIMES_S = np.geomspace(0.5, 600, 40)

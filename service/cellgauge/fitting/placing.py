@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellgauge.cell.model import CellModel, sag, transfer
+from cellgauge.cell.model import CellModel
 from cellgauge.fitting.cell_test import REST_C, CellTest
 from cellgauge.sample import Floats, Ints
 
@@ -68,17 +68,13 @@ def place_by_voltage(test: CellTest, model: CellModel) -> CellTest:
 def _voltage_parts(
     test: CellTest, rows: Ints, soc: Floats, hysteresis: Floats, model: CellModel
 ) -> tuple[Floats, Floats]:
-    elements = model.elements(soc, test.temperature_c[rows])
-    current_c, lagged_c = test.current_c[rows], test.lagged_c[:, rows]
-    surface_v = model.ocv_v(soc + (elements.lag_soc_per_c * lagged_c).sum(axis=0))
-    drop_v = elements.series_ohm_ah * current_c + elements.transfer_ohm_ah * transfer(current_c)
-    drop_v += (elements.lag_ohm_ah * lagged_c).sum(axis=0) + elements.sag_ohm_ah * sag(lagged_c)
-    ocv_v = model.ocv_v(soc)
-    return ocv_v + elements.hysteresis_v * hysteresis, drop_v + surface_v - ocv_v
+    state = soc, test.temperature_c[rows], hysteresis
+    relaxed_v = model.voltage_v(*state, np.zeros(1), np.zeros((len(test.lagged_c), 1)))
+    loaded_v = model.voltage_v(*state, test.current_c[rows], test.lagged_c[:, rows])
+    return relaxed_v, loaded_v - relaxed_v
 
 
 def residual_v(test: CellTest, model: CellModel) -> Floats:
     """Measured voltage less the model's, for a placed test."""
-    rows = np.arange(len(test.soc))
-    relaxed_v, drop_v = _voltage_parts(test, rows, test.soc, test.hysteresis(), model)
-    return test.voltage_v - relaxed_v - drop_v
+    state = test.soc, test.temperature_c, test.hysteresis()
+    return test.voltage_v - model.voltage_v(*state, test.current_c, test.lagged_c)

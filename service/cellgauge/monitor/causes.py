@@ -1,19 +1,50 @@
-"""Why an alarm is raised, and what to check."""
+"""A cell's statuses, why an alarm is raised, and what to check. The compiled core uses the
+numbers, and the outputs the names."""
 
-from enum import IntEnum
+STATUSES = ("converging", "ok", "stale", "diverged")
+CONVERGING, OK, STALE, DIVERGED = range(4)
 
+COMPARED_WITHIN_S = 150.0  # readings further apart say nothing about a sensor
 
-class Cause(IntEnum):
-    """Of a divergence. It is an integer so that an array can hold one per cell."""
+# Of a divergence.
+(
+    NO_CAUSE,
+    CURRENT_SIGN_REVERSED,
+    CURRENT_SENSOR_DEAD,
+    VOLTAGE_STUCK,
+    VOLTAGE_OFFSET,
+    MODEL_MISMATCH,
+    NUMERICAL,
+) = range(7)
+CAUSES = (
+    "",
+    "current_sign_reversed",
+    "current_sensor_dead",
+    "voltage_stuck",
+    "voltage_offset",
+    "model_mismatch",
+    "numerical",
+)
 
-    NONE = 0
-    CURRENT_SIGN_REVERSED = 1
-    CURRENT_SENSOR_DEAD = 2
-    VOLTAGE_STUCK = 3
-    VOLTAGE_OFFSET = 4
-    MODEL_MISMATCH = 5
-    NUMERICAL = 6
-
+# The alarms that a check raises on a cell with `Cell.flag`: a number for each, and its name.
+(
+    OVERVOLTAGE,
+    UNDERVOLTAGE,
+    OVERTEMPERATURE,
+    UNDERTEMPERATURE,
+    SOC_DRIFT,
+    RESISTANCE_DRIFT,
+    SELF_DISCHARGE,
+) = range(7)
+FLAGS = {
+    OVERVOLTAGE: ("limit", "overvoltage"),
+    UNDERVOLTAGE: ("limit", "undervoltage"),
+    OVERTEMPERATURE: ("limit", "overtemperature"),
+    UNDERTEMPERATURE: ("limit", "undertemperature"),
+    SOC_DRIFT: ("drift", "soc"),
+    RESISTANCE_DRIFT: ("drift", "resistance"),
+    SELF_DISCHARGE: ("drift", "self_discharge"),
+}
 
 ADVICE = {
     ("divergence", "current_sign_reversed"): "The voltage moves against the current. Check "

@@ -1,33 +1,41 @@
-"""A batch of cells under several estimators and the checks for divergence."""
+"""A batch of cells under several estimators and the checks: the list of stages, and its results."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cellgauge.cell.model import CellModel
-from cellgauge.estimators.estimate import Estimate
-from cellgauge.estimators.registry import create_estimator
-from cellgauge.monitor.causes import Cause
-from cellgauge.monitor.jumps import VoltageJumps
-from cellgauge.monitor.latch import Latch
-from cellgauge.monitor.sensors import SensorChecks
-from cellgauge.monitor.watched import Watched
-from cellgauge.sample import Floats, Ints, Mask, Sample
-
-STATUSES = ("converging", "ok", "stale", "diverged")
-CONVERGING, OK, STALE, DIVERGED = range(4)
-_DIVERGED_SIGMA = 0.15  # no SOC is claimed to be better than this while it is diverged
-_DISAGREES_S, _AGREES_S = 600.0, 30.0
-_DISAGREEING_SOC = 0.15
-_PUT_OFF_S = 60.0
-_LOAD_MEMORY_S = 600.0
+from cellgauge.config import LimitsConfig
+from cellgauge.estimators.adaptive.estimator import Adaptive
+from cellgauge.estimators.base import Estimator
+from cellgauge.estimators.estimate import QUANTITIES, Estimate
+from cellgauge.estimators.exchange import estimate_in
+from cellgauge.estimators.registry import create_estimator, estimator_class
+from cellgauge.fields import Arrays
+from cellgauge.monitor import rows
+from cellgauge.monitor.causes import STALE
+from cellgauge.monitor.cell import Cell, Opinion
+from cellgauge.monitor.stage import Part, Stage
+from cellgauge.monitor.stages.current_steps import CurrentSteps
+from cellgauge.monitor.stages.disagreement import Disagreement
+from cellgauge.monitor.stages.drift import Drift
+from cellgauge.monitor.stages.gauging import Gauging
+from cellgauge.monitor.stages.judging import Judging
+from cellgauge.monitor.stages.jumps import Jumps
+from cellgauge.monitor.stages.limits import Limits
+from cellgauge.monitor.stages.numpy_estimator import NumpyEstimator, Seat
+from cellgauge.monitor.stages.sensor_faults import SensorFaults
+from cellgauge.monitor.stages.steady_load import SteadyLoad
+from cellgauge.monitor.tables import STATUS, VERDICT_WIDTH
+from cellgauge.sample import DT_S, SAMPLE_WIDTH, Floats, Ints, Mask, Sample
+from cellgauge.vectors import flat
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    """One estimator's result for one step."""
+    """One estimator's result. Each array is (cells,) for a step, and (rows, cells) for a block."""
 
     estimate: Estimate
     status: Ints
@@ -38,7 +46,8 @@ class Verdict:
 
 
 class CellMonitor:
-    """The first estimator is the primary."""
+    """The first estimator is the primary. Cells that are not `in_series` have nothing in common.
+    With `limits`, they are a pack on a bus, and are held to those and to each other."""
 
     def __init__(
         self,
@@ -48,115 +57,115 @@ class CellMonitor:
         options: Mapping[str, Mapping[str, object]] | None = None,
         initial_soc: float | None = None,
         in_series: bool = False,
+        limits: LimitsConfig | None = None,
     ) -> None:
-        def watch(name: str) -> Watched:
-            tuning = (options or {}).get(name, {})
-            return Watched(
-                name, partial(create_estimator, name, model, cells, initial_soc, **tuning)
-            )
+        self.model, self._options, self._initial_soc = model, options or {}, initial_soc
+        self._kinds = [estimator_class(name) for name in estimators]
+        self._seats = [Seat(name, position) for position, name in enumerate(estimators)]
+        self.cells = [
+            Cell(index, model, [Opinion(kind.method_error_v) for kind in self._kinds])
+            for index in range(cells)
+        ]
+        self._strings = [self.cells] if in_series else [[cell] for cell in self.cells]
+        self.stages = list(self._stages(limits))
 
-        self.model = model
-        self.watched = [watch(name) for name in estimators]
-        self._sensors = SensorChecks(model, cells, in_series)
-        self._jumps, self._fault = VoltageJumps(model, cells), np.zeros(cells, dtype=np.intp)
+    def _stages(self, limits: LimitsConfig | None) -> Iterator[Stage]:
+        """In the order in which each row goes through them."""
+        model, each = self.model, self._for_each_cell
+        yield each("current steps", lambda cell: CurrentSteps(cell, model))
+        yield each("steady load", lambda cell: SteadyLoad(cell, model))
+        yield Stage("sensor faults", SensorFaults, self._strings)
+        yield from map(self._estimating, self._seats)
         # Only a method that counts charge can say what the voltage should be while it is faulty.
-        self._witness = next((w for w in self.watched if w.estimator.counts_charge), None)
-        self._disagreement = [Latch(cells, _DISAGREES_S, _AGREES_S) for _ in estimators]
-        self._load_v: Floats = np.zeros(cells)
-        self._put_off_s: Floats = np.zeros(cells)
-        self._idle_verdicts: dict[str, Verdict] = {}
+        if counting := [at for at, kind in enumerate(self._kinds) if kind.counts_charge]:
+            yield each("jumps", lambda cell: Jumps(cell, cell.opinions[counting[0]].estimate))
+        if len(self._seats) > 1:
+            yield each("disagreement", lambda cell: Disagreement(cell, model))
+        yield from map(self._judging, self._seats)
+        if limits:
+            yield each("limits", lambda cell: Limits(cell, model, limits))
+            yield Stage("drift", lambda cells: Drift(cells, model, limits), self._strings)
+
+    def _for_each_cell(self, name: str, make: Callable[[Cell], Part]) -> Stage:
+        return Stage(name, lambda group: make(group[0]), [[cell] for cell in self.cells])
+
+    def _estimating(self, seat: Seat) -> Stage:
+        options = self._options.get(seat.name, {})
+
+        def create(cells: int) -> Estimator[Any]:
+            return create_estimator(seat.name, self.model, cells, self._initial_soc, **options)
+
+        if self._kinds[seat.position] is not Adaptive:
+            everyone = [self.cells]
+            return Stage(seat.name, lambda c: NumpyEstimator(c, seat, create(len(c))), everyone)
+        adaptive, told_soc = create(0), np.nan if self._initial_soc is None else self._initial_soc
+        assert isinstance(adaptive, Adaptive)
+        seat.quantities.update(QUANTITIES)
+        return self._for_each_cell(
+            seat.name,
+            lambda cell: Gauging(cell, cell.opinions[seat.position], adaptive.new_gauge(told_soc)),
+        )
+
+    def _judging(self, seat: Seat) -> Stage:
+        return self._for_each_cell(
+            f"judging {seat.name}",
+            lambda cell: Judging(cell, cell.opinions[seat.position], self.model),
+        )
+
+    def run(self, samples: Floats, shown: Floats | None = None) -> dict[str, Verdict]:
+        """`samples` is (cells, a `Sample`'s fields), or (rows, cells, fields) for a block. From a
+        bus, `shown` has the signals' last values likewise."""
+        if samples.shape[-2:] != (len(self.cells), SAMPLE_WIDTH):
+            raise ValueError(f"{len(self.cells)} cells cannot take samples of {samples.shape}")
+        table = np.empty((*samples.shape[:-1], len(self._seats), VERDICT_WIDTH))
+        rows.run(
+            self.cells,
+            self.stages,
+            flat(samples),
+            flat([] if shown is None else shown),
+            flat(table),
+        )
+        return {seat.name: _verdict(seat, table[..., seat.position, :]) for seat in self._seats}
+
+    def step(self, sample: Sample, shown: Floats | None = None) -> dict[str, Verdict]:
+        return self.run(sample.table(SAMPLE_WIDTH, len(self.cells)), shown)
+
+    def parts(self, stage: str) -> list[Part]:
+        """An estimator's stage has the estimator's name."""
+        return next(each.parts for each in self.stages if each.name == stage)
+
+    def flags(self) -> Ints:
+        """For each cell, a bit for each of `causes.FLAGS` that stands."""
+        table = np.empty(len(self.cells))
+        rows.flags(self.cells, flat(table))
+        return table.astype(np.intp)
+
+    def save(self) -> dict[str, Arrays]:
+        """Copies of what each stage keeps, which a thread can write while the monitor goes on."""
+        return {stage.name: arrays for stage in self.stages if (arrays := stage.save())}
+
+    def restore(self, saved: Mapping[str, Arrays], away_s: float) -> list[str]:
+        """Returns the stages that took what was saved for them."""
+        restored = [s.name for s in self.stages if s.name in saved and s.restore(saved[s.name])]
+        silence = np.full((len(self.cells), SAMPLE_WIDTH), np.nan)
+        silence[:, DT_S] = away_s
+        self.run(silence)
+        return restored
 
     def forget(self, cells: Mask) -> None:
-        self._sensors.forget(cells)
-        self._jumps.clear(cells)
-        for watched in self.watched:
-            watched.forget(cells)
+        forgotten = set(np.flatnonzero(cells).tolist())
+        for index in forgotten:
+            self.cells[index].forget()
+        for stage in self.stages:
+            stage.forget(forgotten)
 
-    def step(self, sample: Sample, stale: Mask) -> dict[str, Verdict]:
-        """While nothing arrives there is nothing to show, so a silence is passed in a few steps."""
-        idle = stale.all() and np.isnan([sample.voltage_v, sample.mean_current_a]).all()
-        if idle and self._idle_verdicts and self._put_off_s.max() < _PUT_OFF_S:
-            self._put_off_s = self._put_off_s + sample.dt_s
-            return self._idle_verdicts
-        if self._put_off_s.any():
-            self._step(Sample.of(np.nan, np.nan, dt_s=self._put_off_s), np.ones_like(stale))
-            self._put_off_s = np.zeros(len(stale))
-        verdicts = self._step(sample, stale)
-        self._idle_verdicts = verdicts if idle else {}
-        return verdicts
 
-    def _step(self, sample: Sample, stale: Mask) -> dict[str, Verdict]:
-        self._sensors.update(sample)
-        sensed = self._sensors.cause
-        self._jumps.clear(sensed > 0)
-        before, self._fault = self._fault, sensed + self._jumps.offset * int(Cause.VOLTAGE_OFFSET)
-        if self._fault.any() or before.any():
-            sample = self._handle_faults(sample, before)
-        trusted = (sensed == 0) & ~self._jumps.suspect
-        heard = trusted & np.isfinite(sample.voltage_v + sample.current_a)
-        for watched in self.watched:
-            watched.step(sample, trusted, self._jumps.gate_v)
-        if self._witness:
-            self._jumps.update(sample, self._witness.estimate, self._sensors.doubtful)
-        for watched, disagrees in zip(
-            self.watched, self._disagreeing(sample, trusted), strict=True
-        ):
-            watched.judge(sample, heard, disagrees)
-        return {watched.name: self._verdict(watched, stale) for watched in self.watched}
-
-    def _handle_faults(self, sample: Sample, before: Ints) -> Sample:
-        fault = self._fault
-        raised, cleared = (fault > 0) & (before == 0), (fault == 0) & (before > 0)
-        for watched in self.watched:
-            if raised.any():
-                watched.estimator.distrust(raised)
-            if cleared.any():
-                watched.restart(cleared)
-        uncounted = (fault == Cause.CURRENT_SIGN_REVERSED) | (fault == Cause.CURRENT_SENSOR_DEAD)
-        return replace(sample, mean_current_a=np.where(uncounted, np.nan, sample.mean_current_a))
-
-    def _disagreeing(self, sample: Sample, trusted: Mask) -> list[Mask]:
-        """A secondary is wrong if it lastingly disagrees with the primary, unless two or more all
-        do and agree with each other: then the primary is."""
-        primary, *others = self.watched
-        if not others:
-            return [self._disagreement[0].on]
-        # The simpler methods take part of a lasting polarisation for OCV.
-        ohm = self.model.typical_ohm(sample.temperature_c)
-        if primary.estimate.resistance_ohm is not None:
-            ohm = np.fmax(ohm, primary.estimate.resistance_ohm)
-        drop_v = np.fmax(ohm * np.abs(sample.mean_current_a), 0.0)
-        self._load_v = np.maximum(drop_v, self._load_v * np.exp(-sample.dt_s / _LOAD_MEMORY_S))
-        apart = [self._apart(primary, other) for other in others]
-        known = np.isfinite(sample.mean_current_a) & trusted
-        outvoted = np.zeros_like(trusted)
-        if len(others) > 1:
-            outvoted = np.all(apart, axis=0) & ~self._apart(others[0], others[1])
-        blamed = [outvoted, *(mask & ~outvoted for mask in apart)]
-        return [
-            latch.update(mask, ~mask, sample.dt_s * known)
-            for latch, mask in zip(self._disagreement, blamed, strict=True)
-        ]
-
-    def _apart(self, one: Watched, other: Watched) -> Mask:
-        first, second = one.estimate, other.estimate
-        allowed = _DISAGREEING_SOC + sum(
-            3 * estimate.soc_sigma for estimate in (first, second) if estimate.soc_sigma is not None
-        )
-        far: Mask = np.abs(first.soc - second.soc) > allowed
-        if far.any():
-            methods_v = max(one.estimator.method_error_v, other.estimator.method_error_v)
-            apart_v = np.abs(self.model.ocv_v(first.soc) - self.model.ocv_v(second.soc))
-            far &= (apart_v > methods_v + self._load_v) & (np.minimum(first.soc, second.soc) > 0.05)
-        return far
-
-    def _verdict(self, watched: Watched, stale: Mask) -> Verdict:
-        sensor, estimate = self._fault, watched.estimate
-        cause = np.where(sensor > 0, sensor, watched.cause)
-        status = np.where(stale, STALE, np.where(cause > 0, DIVERGED, watched.converged * OK))
-        if estimate.soc_sigma is not None and cause.any():
-            sigma = np.maximum(estimate.soc_sigma, _DIVERGED_SIGMA * (cause > 0))
-            estimate = replace(estimate, soc_sigma=sigma)
-        if stale.any():
-            estimate = estimate.only(~stale)
-        return Verdict(estimate, status, cause, watched.cause * (sensor == 0), watched.restarts)
+def _verdict(seat: Seat, table: Floats) -> Verdict:
+    estimate = estimate_in(table, seat.quantities)
+    status, cause, own_cause, restarts = np.moveaxis(table[..., STATUS:].astype(np.intp), -1, 0)
+    unknown = np.full(table.shape[-2], np.nan)
+    for name in seat.extra_names:
+        values = np.reshape([row.get(name, unknown) for row in seat.extra_rows], status.shape)
+        estimate.extra[name] = np.where(status == STALE, np.nan, values)
+    seat.extra_rows.clear()
+    return Verdict(estimate, status, cause, own_cause, restarts)

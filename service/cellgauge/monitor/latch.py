@@ -1,26 +1,22 @@
+# cython: language_level=3
 """A condition that must last to be raised, and be gone for a while to be cleared."""
 
-import numpy as np
-
-from cellgauge.sample import Floats, Mask
+from cellgauge.scalar import CoreObject
 
 
-class Latch:
-    def __init__(self, cells: int, raise_after_s: float, clear_after_s: float) -> None:
-        self.on: Mask = np.zeros(cells, dtype=bool)
-        self._held_s: Floats = np.zeros(cells)
-        self._raise_after_s, self._clear_after_s = raise_after_s, clear_after_s
+class Latch(CoreObject):
+    def __init__(self, raise_after_s: float, clear_after_s: float) -> None:
+        self.on = False
+        self._held_s = 0.0
+        self._raise_after_s = raise_after_s
+        self._clear_after_s = clear_after_s
 
-    def update(self, bad: Mask, good: Mask, dt_s: Floats | float) -> Mask:
-        """A cell that is neither bad nor good stays as it is."""
-        toward = np.where(self.on, good, bad)
-        self._held_s = (self._held_s + dt_s) * toward
-        if toward.any():
-            flips = self._held_s >= np.where(self.on, self._clear_after_s, self._raise_after_s)
-            self.on = self.on ^ (flips & toward)
-            self._held_s *= ~flips
+    def update(self, bad: bool, good: bool, dt_s: float) -> bool:
+        """What is neither bad nor good leaves it as it is."""
+        if good if self.on else bad:
+            self._held_s += dt_s
+            if self._held_s >= (self._clear_after_s if self.on else self._raise_after_s):
+                self.on, self._held_s = not self.on, 0.0
+        else:
+            self._held_s = 0.0
         return self.on
-
-    def set(self, cells: Mask, on: bool) -> None:
-        self.on = np.where(cells, on, self.on)
-        self._held_s *= ~cells

@@ -8,49 +8,46 @@ from cellgauge.cell.model import CellModel
 from cellgauge.config import PackConfig
 from cellgauge.errors import number_ranges
 from cellgauge.monitor.alarms import AlarmBook, Condition
-from cellgauge.monitor.causes import Cause
-from cellgauge.monitor.cells import CONVERGING, DIVERGED, OK, STALE, STATUSES, CellMonitor, Verdict
-from cellgauge.monitor.drift import Drift
-from cellgauge.monitor.limits import Limits
+from cellgauge.monitor.causes import CAUSES, CONVERGING, DIVERGED, FLAGS, OK, STALE, STATUSES
+from cellgauge.monitor.cells import CellMonitor, Verdict
 from cellgauge.monitor.snapshot import PackSnapshot
 from cellgauge.monitor.summary import summarise
-from cellgauge.sample import Mask, PackSample
+from cellgauge.monitor.tables import SHOWN_A, SHOWN_C, SHOWN_V, SHOWN_WIDTH
+from cellgauge.sample import Ints, Mask, PackSample
 
 
 class PackMonitor:
     def __init__(self, config: PackConfig, model: CellModel, cells: int) -> None:
         self.name, self.size = config.name, cells
-        self.cells = CellMonitor(model, cells, config.estimators, config.options, in_series=True)
+        self.cells = CellMonitor(
+            model, cells, config.estimators, config.options, in_series=True, limits=config.limits
+        )
         self._has_current = config.current is not None
-        self._limits, self._drift = (
-            Limits(config.limits, model, cells),
-            Drift(config.limits, model, cells),
+        self._limits_v = (
+            config.limits.min_voltage_v or model.file.min_voltage_v,
+            config.limits.max_voltage_v or model.file.max_voltage_v,
         )
         self._book = AlarmBook(cells)
 
     def forget(self, cells: Mask) -> None:
         self.cells.forget(cells)
-        self._drift.forget(cells)
 
     def step(self, now_s: float, measured: PackSample) -> PackSnapshot:
-        voltage_v, temperature_c = measured.voltage_v, measured.sample.temperature_c
-        current_a, dt_s = measured.current_a, float(measured.sample.dt_s[0])
-        verdicts = self.cells.step(measured.sample, np.isnan(voltage_v + current_a))
+        voltage_v, current_a = measured.voltage_v, measured.current_a
+        shown = np.empty((self.size, SHOWN_WIDTH))
+        shown[:, SHOWN_V], shown[:, SHOWN_A] = voltage_v, current_a
+        shown[:, SHOWN_C] = measured.temperature_c
+        verdicts = self.cells.step(measured.sample, shown)
         primary = next(iter(verdicts.values()))
-        sound = primary.status == OK
-        conditions = self._limits.update(voltage_v, measured.temperature_c, dt_s)
-        conditions |= _stale_conditions(measured) | _divergences(verdicts)
-        believed_v = np.where(primary.cause == 0, voltage_v, np.nan)
-        conditions |= self._drift.update(
-            primary.estimate, sound, believed_v, temperature_c, current_a, dt_s
-        )
+        conditions = _flagged(self.cells.flags()) | _stale_conditions(measured)
+        conditions |= _divergences(verdicts)
         events = self._book.update(now_s, conditions)
         # What rests on a diverged cell would be a wrong number.
         diverged = primary.status == DIVERGED
         believed = primary.estimate.only(~diverged) if diverged.any() else primary.estimate
-        limits_v = (self._limits.min_v, self._limits.max_v)
+        temperature_c = measured.sample.temperature_c
         summary = summarise(
-            self.cells.model, believed, voltage_v, temperature_c, current_a, limits_v
+            self.cells.model, believed, voltage_v, temperature_c, current_a, self._limits_v
         )
         status, note = _status(primary), self._note(measured, diverged)
         return PackSnapshot(
@@ -77,6 +74,12 @@ def _status(primary: Verdict) -> str:
     return STATUSES[next(status for status in (DIVERGED, CONVERGING, OK, STALE) if present[status])]
 
 
+def _flagged(flags: Ints) -> dict[Condition, Mask]:
+    if not flags.any():
+        return {}
+    return {Condition(*name): flags & (1 << bit) > 0 for bit, name in FLAGS.items()}
+
+
 def _stale_conditions(measured: PackSample) -> dict[Condition, Mask]:
     everywhere = np.ones_like(measured.overdue_voltage)
     if measured.silent:
@@ -94,6 +97,6 @@ def _divergences(verdicts: dict[str, Verdict]) -> dict[Condition, Mask]:
     for position, (name, verdict) in enumerate(verdicts.items()):
         causes = verdict.own_cause if position else verdict.cause
         for cause in np.unique(causes[causes > 0]).tolist() if causes.any() else ():
-            condition = Condition("divergence", Cause(cause).name.lower(), name, position == 0)
+            condition = Condition("divergence", CAUSES[cause], name, position == 0)
             conditions[condition] = causes == cause
     return conditions

@@ -7,25 +7,40 @@ import numpy as np
 
 from cellgauge.errors import InputError
 from cellgauge.logs.cycler import Rows
-from cellgauge.sample import Sample
+from cellgauge.sample import (
+    CURRENT_A,
+    DT_S,
+    MEAN_CURRENT_A,
+    SAMPLE_WIDTH,
+    TEMPERATURE_C,
+    VOLTAGE_V,
+    Floats,
+    Sample,
+)
 
 _HIGHEST_CELL_V = 6.0
 _HIGHEST_C = 200.0
+_STRAY_READINGS, _STRAY_SHARE = 5, 0.01
+
+
+def sample_table(chunks: Sequence[Rows | None]) -> Floats:
+    """Side by side, as (rows, cells, a `Sample`'s fields). A file that has ended has steps of no
+    length and no readings."""
+    present = [rows for rows in chunks if rows is not None]
+    length, width = max(len(rows.dt_s) for rows in present), present[0].voltage_v.shape[1]
+    table = np.full((length, width * len(chunks), SAMPLE_WIDTH), np.nan)
+    table[..., [DT_S, MEAN_CURRENT_A]] = 0.0
+    for index, rows in enumerate(chunks):
+        if rows is not None:
+            own = table[: len(rows.dt_s), index * width : (index + 1) * width]
+            own[..., DT_S], own[..., VOLTAGE_V] = rows.dt_s[:, None], rows.voltage_v
+            own[..., CURRENT_A], own[..., MEAN_CURRENT_A] = rows.current_a, rows.mean_current_a
+            own[..., TEMPERATURE_C] = rows.temperature_c
+    return table
 
 
 def samples(chunks: Sequence[Rows | None]) -> Iterator[Sample]:
-    """Side by side. A file that has ended has steps of no length and no readings."""
-    present = [rows for rows in chunks if rows is not None]
-    length, width = max(len(rows.dt_s) for rows in present), present[0].voltage_v.shape[1]
-    table = np.full((length, 5, width * len(chunks)), np.nan)
-    table[:, [0, 3]] = 0.0
-    for index, rows in enumerate(chunks):
-        if rows is not None:
-            own = table[: len(rows.dt_s), :, index * width : (index + 1) * width]
-            own[:, 0] = rows.dt_s[:, None]
-            own[:, 1], own[:, 2] = rows.voltage_v, rows.current_a
-            own[:, 3], own[:, 4] = rows.mean_current_a, rows.temperature_c
-    return (Sample(*step) for step in table)
+    return (Sample(*row) for row in sample_table(chunks).transpose(0, 2, 1).copy())
 
 
 def check_scale(path: Path, rows: Rows, capacity_ah: float) -> None:
@@ -35,7 +50,8 @@ def check_scale(path: Path, rows: Rows, capacity_ah: float) -> None:
             f"{path}: {np.nanmedian(rows.voltage_v):.4g} V is not one cell's voltage. Name a "
             "cell's column with --voltage-column, or its unit with --voltage-unit."
         )
-    if (np.abs(rows.current_a) > _HIGHEST_C * capacity_ah).sum(axis=0).max() > 5:
+    beyond = (np.abs(rows.current_a) > _HIGHEST_C * capacity_ah).sum(axis=0).max()
+    if beyond > max(_STRAY_READINGS, _STRAY_SHARE * len(rows.dt_s)):
         raise InputError(
             f"{path}: {np.nanmax(np.abs(rows.current_a)):.4g} A is too much for a cell of "
             f"{capacity_ah:g} Ah. Check --capacity-ah, or give the unit with --current-unit."

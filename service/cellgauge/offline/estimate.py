@@ -1,4 +1,5 @@
-"""Cycler files through the monitor, into CSV. Files of one cell run together as one batch."""
+"""Cycler files through the monitor, into CSV. A NumPy estimator takes the files of one cell
+together, as the cells of one batch."""
 
 import itertools
 import logging
@@ -12,19 +13,21 @@ import numpy as np
 
 from cellgauge.cell.model import CellModel
 from cellgauge.errors import InputError
+from cellgauge.estimators.adaptive.estimator import Adaptive
+from cellgauge.estimators.registry import estimator_class
 from cellgauge.files import refuse_overwrite, replacing
 from cellgauge.logs.columns import ColumnHints
 from cellgauge.logs.cycler import SIGN_ADVICE, CyclerFile, Rows
-from cellgauge.monitor.causes import ADVICE, Cause
+from cellgauge.monitor.causes import ADVICE, CAUSES, CURRENT_SIGN_REVERSED, NO_CAUSE
 from cellgauge.monitor.cells import CellMonitor
-from cellgauge.offline.batch import check_scale, samples
+from cellgauge.offline.batch import check_scale, sample_table
 from cellgauge.outputs.csv_rows import CsvLayout, label_codes
 from cellgauge.sample import Floats, Ints
 
 log = logging.getLogger(__name__)
 
 _FILES_PER_BATCH = 64
-_STALE_AFTER_S = 300.0  # of rows without a voltage and a current
+_ROWS_ALONE, _ROWS_IN_A_BATCH = 4096, 512  # at a time, from each file
 
 
 def result_paths(logs: list[Path], folder: Path, other_inputs: list[Path]) -> list[Path]:
@@ -67,7 +70,8 @@ class Estimation:
     def run(self, logs: list[Path], results: list[Path]) -> None:
         # Files of like size end together, so few steps run for a batch that is nearly done.
         pairs = iter(sorted(zip(logs, results, strict=True), key=lambda pair: _size(pair[0])))
-        while batch := list(itertools.islice(pairs, _FILES_PER_BATCH)):
+        together = 1 if estimator_class(self.estimator) is Adaptive else _FILES_PER_BATCH
+        while batch := list(itertools.islice(pairs, together)):
             with ExitStack() as stack:
                 sources = []
                 for path, _ in batch:
@@ -85,19 +89,10 @@ class Estimation:
         monitor = CellMonitor(
             self.model, cells, [self.estimator], None, self.initial_soc, width > 1
         )
-        unheard_s = np.full(cells, np.inf)
-        for chunks in itertools.zip_longest(*(self._checked(job.source) for job in jobs)):
-            values: dict[str, list[Floats]] = {}
-            codes = []
-            for sample in samples(chunks):
-                heard = np.isfinite(sample.voltage_v + sample.current_a)
-                unheard_s = np.where(heard, 0.0, unheard_s + sample.dt_s)
-                verdict = monitor.step(sample, unheard_s > _STALE_AFTER_S)[self.estimator]
-                for name, column in verdict.estimate.columns().items():
-                    values.setdefault(name, []).append(column)
-                codes.append(label_codes(verdict))
-            estimates = {name: np.array(v) for name, v in values.items() if len(v) == len(codes)}
-            all_codes = np.array(codes)
+        most_rows = _ROWS_ALONE if len(jobs) == 1 else _ROWS_IN_A_BATCH
+        for chunks in itertools.zip_longest(*(self._checked(j.source, most_rows) for j in jobs)):
+            verdict = monitor.run(sample_table(chunks))[self.estimator]
+            estimates, all_codes = verdict.estimate.columns(), label_codes(verdict)
             for index, (job, rows) in enumerate(zip(jobs, chunks, strict=True)):
                 if rows is not None:
                     own = np.s_[: len(rows.time_s), index * width : (index + 1) * width]
@@ -105,8 +100,8 @@ class Estimation:
             before, read = read, sum(job.source.file.bytes_read for job in jobs)
             self.progress(read - before)
 
-    def _checked(self, source: CyclerFile) -> Iterator[Rows]:
-        for rows in source.chunks():
+    def _checked(self, source: CyclerFile, most_rows: int) -> Iterator[Rows]:
+        for rows in source.chunks(most_rows):
             check_scale(source.path, rows, self.model.capacity_ah)
             yield rows
         if source.sign_is_contradicted:
@@ -130,11 +125,11 @@ def _write(job: _Job, rows: Rows, estimates: dict[str, Floats], codes: Ints) -> 
         job.result.write(job.layout.header)
     job.result.write(job.layout.text(job.layout.table(columns, codes.size), codes.ravel()))
 
-    causes = codes % len(Cause)
-    for cause in set(np.unique(causes).tolist()) - job.causes - {Cause.NONE}:
+    causes = codes % len(CAUSES)
+    for cause in set(np.unique(causes).tolist()) - job.causes - {NO_CAUSE}:
         job.causes.add(cause)
-        name, at_s = Cause(cause).name.lower(), rows.time_s[(causes == cause).any(axis=1)][0]
+        name, at_s = CAUSES[cause], rows.time_s[(causes == cause).any(axis=1)][0]
         advice = ADVICE["divergence", name]
-        if cause == Cause.CURRENT_SIGN_REVERSED:
+        if cause == CURRENT_SIGN_REVERSED:
             advice = SIGN_ADVICE[0].upper() + SIGN_ADVICE[1:]
         log.warning("%s: diverged at %.0f s (%s). %s", str(job.source.path), at_s, name, advice)

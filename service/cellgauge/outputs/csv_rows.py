@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from cellgauge.estimators.estimate import QUANTITIES
-from cellgauge.monitor.causes import Cause
-from cellgauge.monitor.cells import STATUSES, Verdict
+from cellgauge.monitor.causes import CAUSES, STATUSES
+from cellgauge.monitor.cells import Verdict
 from cellgauge.monitor.snapshot import PackSnapshot
 from cellgauge.names import csv_field
 from cellgauge.outputs.number_text import GAP, RowFormat, interleaved
@@ -18,14 +18,12 @@ _FIRST = (
 )
 _MEASURED = 4  # of the first columns, which keep the input's own digits
 _TIME_DIGITS, _MEASURED_DIGITS, _ESTIMATED_DIGITS = 15, 10, 7
-_LABELS = [
-    f",{status},{cause.name.lower() * bool(cause)}" for status in STATUSES for cause in Cause
-]
+_LABELS = [f",{status},{cause}" for status in STATUSES for cause in CAUSES]
 
 
 def label_codes(verdict: Verdict) -> Ints:
     """Each cell's status and cause in one number."""
-    return verdict.status * len(Cause) + verdict.cause
+    return verdict.status * len(CAUSES) + verdict.cause
 
 
 class CsvLayout:

@@ -7,13 +7,12 @@ import numpy as np
 from pydantic_core import to_json
 
 from cellgauge.monitor.alarms import Alarm
-from cellgauge.monitor.causes import Cause
-from cellgauge.monitor.cells import STATUSES, Verdict
+from cellgauge.monitor.causes import CAUSES, STATUSES
+from cellgauge.monitor.cells import Verdict
 from cellgauge.monitor.snapshot import PackSnapshot
 from cellgauge.sample import Floats
 
 _DIGITS = 7
-_CAUSES = [None, *(cause.name.lower() for cause in Cause if cause)]
 
 
 def encode(document: object) -> bytes:
@@ -39,7 +38,7 @@ def cell_documents(pack: PackSnapshot, verdict: Verdict) -> list[dict[str, Any]]
     rows = zip(
         range(1, len(verdict.status) + 1),
         [STATUSES[status] for status in verdict.status.tolist()],
-        [_CAUSES[cause] for cause in verdict.cause.tolist()],
+        [CAUSES[cause] or None for cause in verdict.cause.tolist()],
         *rounded(np.array(list(columns.values()))),
         strict=True,
     )

@@ -9,8 +9,7 @@ from prometheus_client import Metric, ProcessCollector, generate_latest
 from prometheus_client.samples import Sample
 
 from cellgauge import __version__
-from cellgauge.monitor.causes import ADVICE
-from cellgauge.monitor.cells import STALE, STATUSES
+from cellgauge.monitor.causes import ADVICE, STALE, STATUSES
 from cellgauge.monitor.snapshot import PackSnapshot
 from cellgauge.outputs import metric_names
 from cellgauge.outputs.board import Board

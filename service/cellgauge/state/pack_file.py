@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
+from cellgauge.fields import Arrays
 from cellgauge.monitor.pack import PackMonitor
-from cellgauge.sample import Sample
+from cellgauge.state.migrations import from_version_1
 
-Captured: TypeAlias = dict[str, dict[str, NDArray[Any]]]  # by estimator and name
+Captured: TypeAlias = dict[str, Arrays]  # by stage
 
-STATE_VERSION: Final = 1
+STATE_VERSION: Final = 2
 _AWAY_AFTER_REBOOT_S = 3600.0  # at least: a Pi's clock resumes from when it was switched off
 _LONGEST_AWAY_S = 30 * 86_400.0
 
@@ -29,9 +30,12 @@ class _Array(BaseModel):
     shape: list[int]
     float64: str
 
+    def values(self) -> NDArray[Any]:
+        return np.frombuffer(base64.b64decode(self.float64), "<f8").reshape(self.shape)
+
 
 class _Saved(BaseModel):
-    version: Literal[1]
+    version: Literal[1, 2]
     pack: str
     cells: int
     model: str
@@ -39,6 +43,7 @@ class _Saved(BaseModel):
     uptime_s: float
     unix_s: float
     estimators: dict[str, dict[str, _Array]]
+    """And, since version 2, any other stage that keeps something."""
     sha256: str = ""
 
     def checksum(self) -> str:
@@ -54,11 +59,7 @@ def _boot_and_uptime() -> tuple[str, float]:
 
 
 def capture(monitor: PackMonitor) -> Captured:
-    """Copies, which a thread can write while the estimators go on."""
-    return {
-        watched.name: {name: array.copy() for name, array in watched.estimator.arrays().items()}
-        for watched in monitor.cells.watched
-    }
+    return monitor.cells.save()
 
 
 def serialise(monitor: PackMonitor, captured: Captured) -> str:
@@ -104,21 +105,19 @@ def _away_s(saved: _Saved) -> float:
 
 
 def restore(monitor: PackMonitor, data: bytes) -> tuple[list[str], list[str]]:
-    """Returns the estimators that were restored, and the saved ones that could not be."""
+    """Returns the stages that were restored, and the saved ones that could not be."""
     saved = _parse(data)
     if (saved.pack, saved.cells) != (monitor.name, monitor.size):
         raise UnusableStateError(f"it is for the pack {saved.pack!r} of {saved.cells} cells")
     if saved.model != monitor.cells.model.fingerprint():
         raise UnusableStateError("it is for another cell model or capacity")
-    unknown = np.full(monitor.size, np.nan)
-    silence = Sample(np.full(monitor.size, _away_s(saved)), unknown, unknown, unknown, unknown)
-    restored = []
-    for watched in monitor.cells.watched:
-        live, stored = watched.estimator.arrays(), saved.estimators.get(watched.name, {})
-        if {n: list(a.shape) for n, a in live.items()} == {n: a.shape for n, a in stored.items()}:
-            for name, array in live.items():
-                values = np.frombuffer(base64.b64decode(stored[name].float64), "<f8")
-                array[...] = values.reshape(array.shape)
-            watched.estimator.step(silence)
-            restored.append(watched.name)
-    return restored, [name for name in saved.estimators if name not in restored]
+    try:
+        stages = {
+            stage: {name: array.values() for name, array in arrays.items()}
+            for stage, arrays in saved.estimators.items()
+        }
+        stages = from_version_1(stages) if saved.version == 1 else stages
+    except (ValueError, KeyError):
+        raise UnusableStateError("it is corrupt (its arrays do not fit together)") from None
+    restored = monitor.cells.restore(stages, _away_s(saved))
+    return restored, [name for name in stages if name not in restored]

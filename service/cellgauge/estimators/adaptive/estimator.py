@@ -1,0 +1,105 @@
+"""`adaptive` behind the `Estimator` interface. The monitor takes its gauges and steps them
+itself."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import PositiveFloat, create_model
+
+from cellgauge.estimators.adaptive.bank import Bank
+from cellgauge.estimators.adaptive.gauge import Gauge
+from cellgauge.estimators.adaptive.prediction import Prediction
+from cellgauge.estimators.adaptive.setting import Setting
+from cellgauge.estimators.adaptive.tuning import Tuning
+from cellgauge.estimators.base import Estimator, Options, Step
+from cellgauge.estimators.estimate import Estimate
+from cellgauge.estimators.exchange import (
+    ANSWER_WIDTH,
+    FAILED,
+    GATE_V,
+    QUESTION_WIDTH,
+    STRAIN,
+    TRUSTED,
+    estimate_in,
+)
+from cellgauge.fields import Arrays, field_names, kept_arrays, restore_kept
+from cellgauge.sample import Floats, Mask, Sample
+from cellgauge.vectors import flat
+
+_FIELDS: dict[str, Any] = {
+    name: (PositiveFloat, getattr(Tuning(), name)) for name in field_names(Tuning())
+}
+AdaptiveOptions = create_model("AdaptiveOptions", __base__=Options, __module__=__name__, **_FIELDS)
+
+
+class Adaptive(Estimator[Bank]):
+    options: Options = AdaptiveOptions()
+    method_error_v: ClassVar[float] = 0.05
+    _lent: Arrays | None = None
+
+    @cached_property
+    def _shared(self) -> tuple[Setting, Prediction]:
+        tuning = Tuning()
+        for name, value in self.options:
+            setattr(tuning, name, value)
+        setting = Setting(self.model, tuning)
+        return setting, Prediction(setting)
+
+    def new_gauge(self, told_soc: float = np.nan) -> Gauge:
+        return Gauge(*self._shared, told_soc)
+
+    def start(self, soc: Floats, step: Step) -> Bank:
+        """Each gauge begins by itself, at its first voltage."""
+        self._strain = self._zeros
+        return Bank(self.model, [self.new_gauge(told) for told in self._told_soc.tolist()])
+
+    def advance(self, state: Bank, step: Step) -> Estimate:
+        mean_a = np.where(step.silent_s > 0, np.nan, step.mean_current_a)
+        voltage_v = np.where(step.fresh, step.voltage_v, np.nan)
+        sample = Sample(step.dt_s, voltage_v, step.current_a, mean_a, step.temperature_c)
+        return self.step(sample, gate_v=step.gate_v)
+
+    def step(
+        self, sample: Sample, trusted: Mask | None = None, gate_v: Floats | float = np.inf
+    ) -> Estimate:
+        self._take_back()
+        questions = sample.table(QUESTION_WIDTH, self.cells)
+        questions[:, TRUSTED], questions[:, GATE_V] = True if trusted is None else trusted, gate_v
+        answers = np.empty((self.cells, ANSWER_WIDTH))
+        self.state.step(flat(questions), flat(answers))
+        estimate = estimate_in(answers)
+        self.started, self.failed = np.isfinite(estimate.soc), answers[:, FAILED] > 0
+        self._strain = answers[:, STRAIN]
+        return estimate
+
+    def restart(self, cells: Mask) -> None:
+        super().restart(cells)
+        for cell in self._chosen(cells):
+            self.state.gauges[cell].restart()
+
+    def forget(self, cells: Mask) -> None:
+        super().forget(cells)
+        for cell in self._chosen(cells):
+            self.state.gauges[cell] = self.new_gauge(self._told_soc[cell])
+
+    def distrust(self, cells: Mask) -> None:
+        for cell in self._chosen(cells):
+            self.state.gauges[cell].distrust()
+
+    def strain(self) -> Floats:
+        return self._strain
+
+    def arrays(self) -> Arrays:
+        """What is written into them before the next step takes effect."""
+        self._lent = self._lent or kept_arrays(self.state.gauges)
+        return self._lent
+
+    def _take_back(self) -> None:
+        if self._lent:
+            restore_kept(self.state.gauges, self._lent)
+            self._lent = None
+
+    def _chosen(self, cells: Mask) -> list[int]:
+        self._take_back()
+        return list(np.flatnonzero(cells))

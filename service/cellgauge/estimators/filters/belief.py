@@ -1,0 +1,100 @@
+# cython: language_level=3
+"""Kalman filter steps for one cell and one measurement."""
+
+from cellgauge import scalar
+from cellgauge.scalar import CoreObject
+from cellgauge.vectors import Vector, zeros
+
+
+class Belief(CoreObject):
+    """The states `x` and their covariance P, row by row."""
+
+    KEPT = ("x", "covariance")
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.x = zeros(size)
+        self.covariance = zeros(size * size)
+
+    def variance(self, state: int) -> float:
+        return self.covariance[state * (self.size + 1)]
+
+    def sigma(self, state: int) -> float:
+        return scalar.root(self.variance(state))
+
+    def between(self, one: int, other: int) -> float:
+        return self.covariance[one * self.size + other]
+
+    def add_variance(self, state: int, variance: float) -> None:
+        self.covariance[state * (self.size + 1)] += variance
+
+    def reset(self, state: int, value: float, variance: float) -> None:
+        """Gives a state a new value that is independent of the others."""
+        size = self.size
+        for other in range(size):
+            self.covariance[state * size + other] = self.covariance[other * size + state] = 0.0
+        self.x[state], self.covariance[state * (size + 1)] = value, variance
+
+    def couple(self, state: int, source: int, gain: float) -> None:
+        """P = F P Fᵀ, for the F that adds `gain` × `source` to `state`."""
+        size = self.size
+        for other in range(size):
+            self.covariance[state * size + other] += gain * self.covariance[source * size + other]
+        for other in range(size):
+            self.covariance[other * size + state] += gain * self.covariance[other * size + source]
+
+    def shrink(self, state: int, kept: float) -> None:
+        """P = F P Fᵀ, for the F that multiplies `state` by `kept`."""
+        size = self.size
+        for other in range(size):
+            self.covariance[state * size + other] *= kept
+            self.covariance[other * size + state] *= kept
+
+    def fade(self, state: int, kept: float) -> None:
+        """A step of a Gauss-Markov process of unit variance."""
+        self.x[state] *= kept
+        self.shrink(state, kept)
+        self.add_variance(state, 1 - kept * kept)
+
+    def widen(self, state: int, variance: float) -> None:
+        """Adds variance to a state, and to the others as far as they follow it."""
+        size, own = self.size, self.variance(state)
+        follows = [self.covariance[state * size + other] / own for other in range(size)]
+        for row in range(size):
+            for column in range(size):
+                self.covariance[row * size + column] += follows[row] * follows[column] * variance
+
+    def project(self, sensitivity: Vector, cross: Vector) -> float:
+        """Writes P Hᵀ into `cross`, and returns H P Hᵀ."""
+        size, covariance = self.size, self.covariance
+        for column in range(size):
+            cross[column] = 0.0
+        for row in range(size):
+            slope, start = sensitivity[row], row * size
+            if slope != 0:
+                for column in range(size):
+                    cross[column] += slope * covariance[start + column]
+        variance = 0.0
+        for column in range(size):
+            variance += sensitivity[column] * cross[column]
+        return variance
+
+    def correct(self, cross: Vector, variance: float, residual: float) -> None:
+        """The update, from what `project` wrote and the residual's whole variance."""
+        size, covariance, sigma = self.size, self.covariance, scalar.root(variance)
+        for state in range(size):
+            cross[state] /= sigma  # so that P stays exactly symmetric
+            self.x[state] += cross[state] * residual / sigma
+        for row in range(size):
+            own, start = cross[row], row * size
+            for column in range(size):
+                covariance[start + column] -= own * cross[column]
+
+    def constrain(self, state: int, low: float, high: float) -> None:
+        """Bounds a state through the covariance, so that what led it out is corrected too. A state
+        that is merely clipped keeps dragging the others along."""
+        beyond = self.x[state] - scalar.clamp(self.x[state], low, high)
+        if beyond != 0:
+            gain = beyond / self.variance(state)
+            for other in range(self.size):
+                self.x[other] -= gain * self.covariance[state * self.size + other]

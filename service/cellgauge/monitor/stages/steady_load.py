@@ -1,0 +1,66 @@
+# cython: language_level=3
+"""Under a constant current there are no steps to judge by, but the voltage must still follow the
+charge. This watches it over stretches of a few points of SOC."""
+
+import math
+
+from cellgauge.cell.model import CellModel
+from cellgauge.cell.tables import Curve
+from cellgauge.monitor.cell import Cell
+from cellgauge.monitor.stage import Part
+
+_STRETCH_SOC, _STRETCH_S = 0.02, 120.0
+_STRETCHES = 3  # in a row; the relaxation from an earlier, heavier load is over sooner
+_STEADY = 0.1  # of the current
+_LOADED_C = 0.04
+_CLEAR_MOVE_V = 0.008
+_WARMING_K = 1.0  # a cold cell's voltage really does rise as a discharge warms it
+
+
+class SteadyLoad(Part):
+    def __init__(self, cell: Cell, model: CellModel) -> None:
+        self._cell = cell
+        self._curve: Curve = model.curve
+        self._start_v = self._start_load_c = self._start_temperature_c = 0.0
+        self._elapsed_s = 0.0
+        self._against = self._frozen = 0  # stretches
+
+    def step(self) -> None:
+        cell = self._cell
+        self._elapsed_s += cell.reading.dt_s
+        if cell.reading.measured:
+            self._follow()
+        if self._against >= _STRETCHES:
+            cell.looks_reversed = True
+        if self._frozen >= _STRETCHES:
+            cell.looks_stuck = True
+
+    def _follow(self) -> None:
+        reading, load_c = self._cell.reading, self._start_load_c
+        steady = abs(reading.current_c - load_c) < _STEADY * abs(load_c) and not reading.silent
+        moved = load_c * self._elapsed_s / 3600
+        done = steady and abs(moved) > _STRETCH_SOC and self._elapsed_s > _STRETCH_S
+        if done:
+            self._judge(moved)
+        if self._cell.responds or (not steady and self._against < _STRETCHES):
+            self._against = 0
+        if reading.voltage_v != self._start_v:
+            self._frozen = 0
+        if done or not steady:
+            self._start_v, self._start_load_c = reading.voltage_v, reading.current_c
+            self._start_temperature_c, self._elapsed_s = reading.model_c, 0.0
+
+    def _judge(self, moved: float) -> None:
+        reading, loaded = self._cell.reading, abs(self._start_load_c) > _LOADED_C
+        along_v = (reading.voltage_v - self._start_v) * math.copysign(1.0, moved)
+        clear_v = max(_CLEAR_MOVE_V, 1.5 * self._cell.resolution_v)
+        same_warmth = abs(reading.model_c - self._start_temperature_c) < _WARMING_K
+        if loaded and along_v < -clear_v and same_warmth:
+            self._against += 1
+        elif along_v > 0 or self._against < _STRETCHES:
+            self._against = 0
+        expected_v = self._curve.slope_v(self._curve.soc_at(self._start_v), _STRETCH_SOC) * abs(
+            moved
+        )
+        if loaded and along_v == 0 and expected_v > 1.5 * clear_v:
+            self._frozen += 1
