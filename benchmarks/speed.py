@@ -18,11 +18,13 @@ from benchmarks import daemon_load, peers
 from benchmarks.data import data_path
 from cellgauge import create_estimator
 from cellgauge.bus.dbc import load_dbc
+from cellgauge.config import LimitsConfig
 from cellgauge.demo.bench import DBC, Bench
 from cellgauge.estimators.registry import DEFAULT_ESTIMATORS
 from cellgauge.logs.can_log import CanLog
 from cellgauge.monitor.cells import CellMonitor
 from cellgauge.onboarding.draft import draft_config
+from cellgauge.sample import SAMPLE_WIDTH
 from tests.support import simulation as sim
 from tests.support.processes import CELLGAUGE
 
@@ -53,6 +55,29 @@ def against_filterpy(name, make_peer, times):
 def estimators():
     yield from against_filterpy("joint-ukf", peers.joint_ukf, 100)
     yield from against_filterpy("kf", peers.kf, 30)
+
+
+def there_and_back(seconds):
+    """A drive and its mirror image, so that the SOC stays where it is however long it runs."""
+    cycle = sim.drive(1000) + [(-current_c, dt_s) for current_c, dt_s in sim.drive(1000)]
+    return list(itertools.islice(itertools.cycle(cycle), seconds))
+
+
+def core():
+    stream = list(sim.samples(sim.cells(1), there_and_back(20_000)))
+    rows = np.array([sample.table(SAMPLE_WIDTH, 1) for sample in stream])
+    monitor = CellMonitor(sim.preset(), 1, ["adaptive"], in_series=True, limits=LimitsConfig())
+    ukf = create_estimator("joint-ukf", sim.preset())
+    sim.last(ukf, stream[:40])
+
+    def peer():
+        step = peers.joint_ukf(ukf, 0)[1]
+        deque(map(step, stream[40:240]), 0)
+
+    ours_s, peer_s = best_s(lambda: monitor.run(rows), peer) / [len(rows), 200]
+    said = f"{peer_s / ours_s:.0f} times ({1e6 * ours_s:.1f} µs a step)"
+    work = "adaptive with all checks, one cell, against filterpy's UKF"
+    yield work, said, "100 times", peer_s / ours_s >= 100
 
 
 def decoding():
@@ -112,16 +137,23 @@ def replay():
     yield "replay of a million frames", said, "2 times at most", ours_s <= 2 * peer_s
 
 
-def ticks():
-    def ticker(cells):
-        monitor = CellMonitor(sim.preset(), cells, DEFAULT_ESTIMATORS, in_series=True)
-        stream, stale = (
-            iter(list(sim.samples(sim.cells(cells), sim.drive(130)))),
-            np.zeros(cells, bool),
-        )
-        deque((monitor.step(next(stream), stale) for _ in range(60)), 0)
-        return lambda: deque((monitor.step(next(stream), stale) for _ in range(10)), 0)
+def ticker(cells):
+    """A function that does ten ticks."""
+    monitor = CellMonitor(sim.preset(), cells, DEFAULT_ESTIMATORS, in_series=True)
+    stream = iter(list(sim.samples(sim.cells(cells), sim.drive(130))))
+    deque((monitor.step(next(stream)) for _ in range(60)), 0)
+    return lambda: deque((monitor.step(next(stream)) for _ in range(10)), 0)
 
+
+def interpreted():
+    code = "from benchmarks.speed import best_s, ticker; print(best_s(ticker(96))[0])"
+    environment = os.environ | {"CELLGAUGE_INTERPRETED": "1"}
+    slow_ms = 100 * float(subprocess.check_output([sys.executable, "-c", code], env=environment))
+    said = f"{slow_ms:.0f} ms ({slow_ms / (100 * best_s(ticker(96))[0]):.0f} times the compiled)"
+    yield "Interpreted, one tick of 96 cells", said, "150 ms", slow_ms < 150
+
+
+def ticks():
     small_ms, large_ms = 100 * best_s(ticker(1000), ticker(10_000))
     said = f"{large_ms:.0f} ms, {large_ms / small_ms:.1f} times that of 1,000"
     yield (
@@ -132,23 +164,43 @@ def ticks():
     )
 
 
+MODEL = ("--chemistry", "nmc", "--capacity-ah", sim.CAPACITY_AH)
+PLAIN_TABLES = """
+import sys, numpy
+rows = numpy.loadtxt(sys.argv[1], delimiter=",", skiprows=1)
+numpy.savetxt(sys.argv[2], numpy.tile(rows, 4), "%.7g", ",")
+"""
+
+
+def long_log():
+    with tempfile.TemporaryDirectory() as name:
+        log, out = Path(name, "log.csv"), Path(name, "out")
+        sim.write_log(log, sim.cells(1), there_and_back(300_000))
+        ours_s, peer_s = best_s(
+            lambda: run_command(CELLGAUGE, "estimate", log, *MODEL, "--out", out),
+            lambda: run_command(sys.executable, "-c", PLAIN_TABLES, log, out / "plain.csv"),
+            repeats=3,
+        )
+    said = f"{ours_s / peer_s:.2f} times the time ({ours_s:.1f} s)"
+    work = "estimate of 300,000 rows, against loadtxt and savetxt"
+    yield work, said, "2 times at most", ours_s <= 2 * peer_s
+
+
 def estimate():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
         def run(files, rows):
             logs = [folder / f"{files}-{rows}-{number}.csv" for number in range(files)]
-            cycle = sim.drive(1000) + [(-c, dt_s) for c, dt_s in sim.drive(1000)]
-            sim.write_log(logs[0], sim.cells(1), (cycle * 100)[:rows])
+            sim.write_log(logs[0], sim.cells(1), there_and_back(rows))
             for log in logs[1:]:
                 log.write_bytes(logs[0].read_bytes())
-            model = ("--chemistry", "nmc", "--capacity-ah", sim.CAPACITY_AH)
             return np.array(
-                run_command(CELLGAUGE, "estimate", *logs, *model, "--out", folder / "out")
+                run_command(CELLGAUGE, "estimate", *logs, *MODEL, "--out", folder / "out")
             )
 
         for what, small, large in (
-            ("rows", (1, 4000), (1, 40_000)),
+            ("rows", (1, 30_000), (1, 300_000)),
             ("files", (64, 600), (640, 600)),
         ):
             longer, larger = run(*large) / run(*small)
@@ -174,7 +226,10 @@ def help_text():
     )
 
 
-ROWS = (estimators, decoding, replay, ticks, *daemon_load.ROWS, estimate, help_text)
+ROWS = (
+    *(core, long_log, interpreted, estimators, decoding, replay, ticks),
+    *(*daemon_load.ROWS, estimate, help_text),
+)
 
 
 def main():
