@@ -173,6 +173,8 @@ def main() -> None:
         about = json.loads((cell / "cell.json").read_text())
         if args.swap and about["chemistry"] not in SWAP:
             continue
+        if not (cell / "fit").exists() and (args.swap or not args.preset):
+            continue
         print(cell.name)
         with tempfile.TemporaryDirectory() as work:
             figures = score_cell(cell, args, Path(work))

@@ -1,0 +1,1 @@
+"""The accuracy trials, run in this process on the product's own monitor, for `make tune`."""

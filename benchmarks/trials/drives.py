@@ -1,0 +1,47 @@
+"""The trial of `benchmarks.score`: each test log of a cell, in four scenarios."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.score import AT_LEAST, NET_AH, SCENARIOS, SETTLE_S, WORN, scenarios
+from benchmarks.trials.running import TIME, Figure, Gauge, rms
+from cellgauge.cell.model import CellModel
+from cellgauge.monitor.causes import DIVERGED
+
+
+class Drives:
+    def __init__(self, cell: Path, model: CellModel) -> None:
+        about = json.loads((cell / "cell.json").read_text())
+        self._model, self._capacity_ah = model, about["capacity_ah"]
+        self._targets = about["preset_targets" if model.file.generic else "targets"]
+        self._cases = [
+            (scenario, log)
+            for seed, path in enumerate(sorted(cell.glob("test/*.csv")))
+            for scenario, log, _ in scenarios(
+                np.loadtxt(path, delimiter=",", skiprows=1), self._capacity_ah, seed
+            )
+        ]
+
+    def figures(self, gauge: Gauge) -> dict[str, Figure]:
+        seen = defaultdict(list)
+        for scenario, log in self._cases:
+            verdict = gauge(self._model, log)
+            estimate, settled = verdict.estimate, log[:, TIME] - log[0, TIME] >= SETTLE_S
+            truth = np.clip(1 + log[:, NET_AH] / self._capacity_ah, 0, 1)
+            error, sigma = (estimate.soc[:, 0] - truth)[settled], estimate.soc_sigma[settled, 0]
+            seen[scenario].append(100 * rms(error))
+            seen["within_2sigma_pct"].append(100 * np.mean(np.abs(error) <= 2 * sigma))
+            seen["mean_sigma"].append(100 * sigma.mean())
+            seen["false_alarm_pct"].append(100.0 * (verdict.status == DIVERGED).any())
+            if scenario == "worn" and np.ptp(truth) > 0.6:
+                ratio = estimate.capacity_ah[-1, 0] / (WORN * self._capacity_ah)
+                seen["capacity_error_pct"].append(100 * abs(ratio - 1))
+        means = {name: float(np.mean(values)) for name, values in seen.items()}
+        means["sigma_to_error"] = means.pop("mean_sigma") / np.mean([means[s] for s in SCENARIOS])
+        return {
+            name: Figure(value, self._targets.get(name), name in AT_LEAST)
+            for name, value in means.items()
+        }
