@@ -114,3 +114,14 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(tmp_path, edits):
         assert np.isfinite(read(tmp_path, data)[0]).all()
     except InputError as error:
         assert "log.txt" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("after", "mean_a"),
+    [("4.2001,0.2", 0.2885), ("4.15,0.2", np.nan), ("4.2,0.4", np.nan), ("4.2,-0.2", np.nan)],
+)
+def test_a_long_row_is_no_silence_if_a_held_voltage_tapers_through_it(tmp_path, after, mean_a):
+    rows = [f"{30 * row},4.2,0.4" for row in range(8)] + [f"900,{after}"]
+    (tmp_path / "cv.csv").write_text("\n".join(["Time (s),Voltage (V),Current (A)", *rows, ""]))
+    found_a = read_cycler_file(tmp_path / "cv.csv").mean_current_a[-1, 0]
+    assert found_a == pytest.approx(mean_a, abs=1e-3, nan_ok=True)

@@ -120,17 +120,18 @@ class CyclerFile:
             return shared
 
         time_s, current_a = per_time("time"), per_cell("current")
+        is_module = bool(self._columns["cell_voltage"])
+        voltage_v = per_cell("cell_voltage" if is_module else "voltage")
         dt_s = self._intervals.durations_s(time_s)
-        mean_a = self._intervals.mean_current_a(dt_s, current_a)
+        mean_a = self._intervals.mean_current_a(dt_s, current_a, voltage_v)
         if self._columns["mean_current"]:
             mean_a = np.where(np.isnan(mean_a), np.nan, per_cell("mean_current"))
-        is_module = bool(self._columns["cell_voltage"])
         return Rows(
             time_s=time_s,
             dt_s=dt_s,
             counter_ah=per_time("counter"),
             pack_voltage_v=per_time("voltage") if is_module else np.full(len(time_s), np.nan),
-            voltage_v=per_cell("cell_voltage" if is_module else "voltage"),
+            voltage_v=voltage_v,
             current_a=current_a,
             mean_current_a=mean_a,
             temperature_c=per_cell("temperature"),
