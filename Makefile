@@ -1,26 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The files that are compiled. An edit of one builds the core again.
-CORE := $(shell grep -rl --include='*.py' '^. cython:' service) $(wildcard build_core/*.py)
 CORE_TESTS := $(addprefix tests/,cell estimators fitting formats monitor offline state)
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
+IS_COMPILED := $(BIN)/python -c 'import cellgauge.compiled as c; exit(bool(c.WHY_INTERPRETED))'
+COMPILE := CELLGAUGE_INTERPRETED= $(IS_COMPILED) || { echo "Compiling the core."; $(PIP) --no-deps --editable .; }
 
-.PHONY: demo install test test-checked lint bench tune accuracy papers soak presets dashboards lock
+.PHONY: demo install dev test test-checked lint bench tune accuracy papers soak presets dashboards lock
 
 demo: install  ## A simulated pack through the real daemon. ARGS="--speed 10" passes options.
 	$(BIN)/cellgauge demo $(ARGS)
 
 install: .venv/.runtime
+	@$(COMPILE)
 
-test: .venv/.dev
+dev: .venv/.dev
+	@$(COMPILE)
+
+test: dev
 	.ci/system-packages
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
-test-checked: .venv/.dev  ## The core's tests with every index checked, under AddressSanitizer.
+test-checked: dev  ## The core's tests with every index checked, under AddressSanitizer.
 	$(BIN)/python -m build_core --checked
 	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
-	  $(BIN)/pytest --numprocesses 2 $(or $(ARGS),$(CORE_TESTS)); \
-	  status=$$?; $(BIN)/python -m build_core; exit $$status
+	  CELLGAUGE_BUILT=$(CURDIR)/build/checked $(BIN)/pytest --numprocesses 2 $(or $(ARGS),$(CORE_TESTS))
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -28,7 +31,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev
+bench: dev
 	.ci/system-packages
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
@@ -41,7 +44,7 @@ tune: install
 papers: install
 	$(BIN)/python -m benchmarks.papers
 
-soak: .venv/.dev
+soak: dev
 	.ci/system-packages
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
@@ -58,10 +61,11 @@ $(BIN)/pip:
 	deploy/ensure-compiler.sh $(PYTHON)
 	$(PYTHON) -m venv .venv
 
-.venv/.runtime: pyproject.toml $(CORE) | $(BIN)/pip
+.venv/.runtime: pyproject.toml | $(BIN)/pip
+	@echo "Installing, and compiling the core. That takes a minute or two."
 	$(PIP) --editable .
 	touch $@
 
-.venv/.dev: pyproject.toml $(CORE) | $(BIN)/pip
+.venv/.dev: pyproject.toml | $(BIN)/pip
 	$(PIP) --editable '.[dev]'
 	touch $@ .venv/.runtime

@@ -1,5 +1,6 @@
 """Turns the compiled files into extension modules, in a folder that `cellgauge.compiled` reads."""
 
+import hashlib
 import json
 import os
 import runpy
@@ -36,7 +37,8 @@ def can_compile() -> bool:
 def build_in_place(checkout: Path, checked: bool = False) -> None:
     folder = checkout / "service/cellgauge"
     work = checkout / "build" / f"{'checked' if checked else 'core'}-{Cython.__version__}"
-    build(folder, work, folder / "_built", checked)
+    # A checked build cannot be imported without its sanitizer, so it is never the one in use.
+    build(folder, work, checkout / "build/checked" if checked else folder / "_built", checked)
 
 
 def build(folder: Path, work: Path, into: Path, checked: bool = False) -> None:
@@ -49,10 +51,14 @@ def build(folder: Path, work: Path, into: Path, checked: bool = False) -> None:
     sanitize = _SANITIZE if checked else []
     flags = {"extra_compile_args": _FLAGS + sanitize, "extra_link_args": sanitize}
     extensions = [Extension(_SHARED, [str(work / "_cython.c")], **flags)]
+    declared = {name: declarations(source) for name, source in package.compiled.items()}
     for name, source in package.compiled.items():
+        # Cython misses some of what a file depends on, so a change there changes this file too.
+        relied_on = "".join(declared[each] for each in sorted(source.compiled_imports))
+        stamp = f"# {hashlib.sha256(relied_on.encode()).hexdigest()}\n"
         copy = work / source.path.relative_to(folder.parent)
         _write_if_changed(copy, source.path.read_text(encoding="utf-8"))
-        _write_if_changed(copy.with_suffix(".pxd"), declarations(source))
+        _write_if_changed(copy.with_suffix(".pxd"), declared[name] + stamp)
         for parent in copy.relative_to(work).parents[:-1]:
             _write_if_changed(work / parent / "__init__.py", "")
         extensions.append(Extension(name, [str(copy)], **flags))

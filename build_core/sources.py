@@ -22,6 +22,15 @@ class Source:
         statements = (node for node in self.body if isinstance(node, ast.ImportFrom))
         return {alias.name: node.module or "" for node in statements for alias in node.names}
 
+    @cached_property
+    def compiled_imports(self) -> set[str]:
+        """The compiled files that it imports, however indirectly."""
+        found: set[str] = set()
+        for name, module in self.imports.items():
+            for imported in {module, f"{module}.{name}"} & self.package.compiled.keys():
+                found |= {imported} | self.package.compiled[imported].compiled_imports
+        return found
+
     def origin(self, name: str) -> "Source | None":
         """The file of ours that defines a name, or None if it is someone else's."""
         return self.package.sources.get(self.imports[name]) if name in self.imports else self

@@ -16,7 +16,7 @@ from pathlib import Path
 MANIFEST = "manifest.json"
 _SWITCH = "CELLGAUGE_INTERPRETED"
 _PACKAGE = Path(__file__).parent
-_BUILT = _PACKAGE / "_built"
+_BUILT = Path(os.environ.get("CELLGAUGE_BUILT") or _PACKAGE / "_built")
 
 
 def digest(package: Path, modules: list[str]) -> str:
