@@ -67,6 +67,7 @@ def split_address(address: str) -> tuple[str, int]:
 
 RelativePath = Annotated[Path, AfterValidator(_beside_the_config)]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
+CellVoltage = Annotated[float, Field(gt=0, lt=6)]
 Positive = Annotated[float, Field(gt=0, le=1e7)]
 
 
@@ -133,8 +134,8 @@ class CurrentConfig(OneSignal):
 
 
 class LimitsConfig(Section):
-    min_voltage_v: Annotated[float, Field(gt=0, lt=6)] | None = None
-    max_voltage_v: Annotated[float, Field(gt=0, lt=6)] | None = None
+    min_voltage_v: CellVoltage | None = None
+    max_voltage_v: CellVoltage | None = None
     min_temperature_c: float = -30.0
     max_temperature_c: float = 60.0
     soc_drift: float = Field(0.08, gt=0, le=1)
@@ -157,6 +158,8 @@ class PackConfig(Section):
     chemistry: Annotated[Chemistry | None, BeforeValidator(_lower)] = None
     model: RelativePath | None = None
     capacity_ah: Positive | None = None
+    empty_voltage_v: CellVoltage | None = None
+    full_voltage_v: CellVoltage | None = None
     parallel: int = Field(1, ge=1, le=10_000)
     estimators: Annotated[list[str], BeforeValidator(_listed)] = Field(
         list(DEFAULT_ESTIMATORS), min_length=1
@@ -190,6 +193,7 @@ class PackConfig(Section):
         model = (
             CellModel.load(self.model) if self.model else CellModel.preset(str(self.chemistry), 1)
         )
+        model = model.within(self.empty_voltage_v, self.full_voltage_v)
         return model.resized((self.capacity_ah or model.capacity_ah) * self.parallel)
 
 

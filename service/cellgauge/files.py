@@ -143,3 +143,8 @@ def refuse_overwrite(output: Path, inputs: list[Path]) -> None:
     for path in inputs:
         if output.exists() and path.exists() and output.samefile(path):
             raise InputError(f"{output}: writing it would overwrite an input. Choose another name.")
+
+
+def refuse_same(output: Path, other_output: Path) -> None:
+    if output.resolve() == other_output.resolve():
+        raise InputError(f"{output}: two results would be written to it. Choose another name.")

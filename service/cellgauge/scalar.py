@@ -7,6 +7,8 @@ from typing import Any
 from cellgauge.fields import copyable
 from cellgauge.vectors import NAN, Vector
 
+_MANY_KNOTS = 32
+
 
 class CoreObject:
     """Can be copied and pickled, as a plain Python object can."""
@@ -30,6 +32,11 @@ def root(value: float) -> float:
     return math.sqrt(value) if value >= 0 else NAN
 
 
+def whole(value: float, most: int) -> int:
+    """Rounded down, and from 0 to `most` whatever the value."""
+    return int(min(value, most)) if value > 0 else 0
+
+
 def risen(elapsed_s: float, tau_s: float) -> float:
     """How far a first-order lag has followed a step."""
     return -math.expm1(-elapsed_s / tau_s)
@@ -39,6 +46,10 @@ def knot_below(knots: Vector, value: float) -> int:
     """Where the segment of rising `knots` that holds `value` begins. Whatever the value, NaN
     too, this knot exists, and so does the next unless there is only one."""
     low, high = 0, len(knots) - 1
+    if high > _MANY_KNOTS:  # a long table is mostly an even one
+        guess = whole(high * (value - knots[0]) / (knots[high] - knots[0]), high - 1)
+        if knots[guess] <= value < knots[guess + 1]:
+            return guess
     while high - low > 1:
         middle = (low + high) >> 1
         if knots[middle] <= value:

@@ -78,7 +78,7 @@ def worn():
 def test_one_exception_in_the_primary_loses_nothing_that_it_learned(worn, caplog):
     class Broken(Probation):
         def fails(self, *_):
-            raise ValueError("a bug in the gauge")
+            raise RuntimeError("a bug in the gauge")
 
     gauge = worn.monitor.cells.parts("adaptive")[0].gauge
     gauge.probation = Broken()

@@ -46,21 +46,22 @@ def test_every_estimator_comes_back_as_it_was(tmp_path, monkeypatch):
     assert pack_file.restore(after, text.encode()) == (names, [])
     found = pack_file.capture(after)
     assert (found["adaptive"].pop("gauge.phase") == RESUMING).all()
-    assert found["adaptive"].pop("gauge.probation.on").all()
-    del captured["adaptive"]["gauge.phase"], captured["adaptive"]["gauge.probation.on"]
+    del captured["adaptive"]["gauge.phase"]
     np.testing.assert_equal(found, captured)
 
 
 @pytest.mark.parametrize("clock_jump_s", [-86_400, 0, 86_400])
-def test_sigma_widens_for_a_reboot_whatever_the_clock_says(
+def test_a_reboot_is_a_long_silence_whatever_the_clock_says(
     tmp_path, saved, monkeypatch, clock_jump_s
 ):
     now_s = pack_file.time.time()
     monkeypatch.setattr(pack_file, "_boot_and_uptime", lambda: ("another boot", 20.0))
     monkeypatch.setattr(pack_file.time, "time", lambda: now_s + clock_jump_s)
-    beliefs = [gauge.belief for gauge in restored(tmp_path)]
-    assert [belief.x[SOC] for belief in beliefs] == pytest.approx(saved.soc)
-    assert ([belief.sigma(SOC) for belief in beliefs] > 2 * saved.soc_sigma).all()
+    gauges = restored(tmp_path)
+    assert [gauge.search.best.belief.x[SOC] for gauge in gauges] == pytest.approx(
+        saved.soc, abs=0.01
+    )
+    assert min(gauge.silences.silent_s for gauge in gauges) >= 3600
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from cellgauge.cell.model_file import Chemistry, Equivalent, ModelFile, read_mod
 from cellgauge.cell.tables import Curve, Tables, cold_factor
 from cellgauge.cell.terms import COLDEST_C, FIRST_LAG, HOTTEST_C, REFERENCE_C, TRANSFER
 from cellgauge.cell.voltage import Circuit
+from cellgauge.cell.window import windowed
 from cellgauge.errors import InputError, did_you_mean
 from cellgauge.files import replacing
 from cellgauge.sample import Floats
@@ -91,7 +92,7 @@ class CellModel:
 
     @classmethod
     def preset(cls, chemistry: str, capacity_ah: float) -> Self:
-        """A generic `nmc`, `nca` or `lfp` cell."""
+        """A generic `nmc`, `nca`, `lco` or `lfp` cell."""
         if chemistry not in CHEMISTRIES:
             raise InputError(f"no preset {chemistry!r}.{did_you_mean(chemistry, CHEMISTRIES)}")
         return cls.load(PRESET_FOLDER / f"{chemistry}.json").resized(capacity_ah)
@@ -101,6 +102,12 @@ class CellModel:
             raise InputError(f"the capacity must be a positive number of Ah, not {capacity_ah}.")
         return type(self)(self.file.model_copy(update={"capacity_ah": float(capacity_ah)}))
 
+    def within(self, empty_voltage_v: float | None, full_voltage_v: float | None) -> Self:
+        """For a bench with its own window. The capacity becomes the window's."""
+        if empty_voltage_v is None and full_voltage_v is None:
+            return self
+        return type(self)(windowed(self.file, empty_voltage_v, full_voltage_v))
+
     def save(self, path: Path) -> None:
         with replacing(path) as file:
             file.write(self.file.model_dump_json() + "\n")
@@ -108,7 +115,8 @@ class CellModel:
     def fingerprint(self) -> str:
         """Tells one cell's model from another's. A preset keeps its own when it is rebuilt."""
         numbers = [self.capacity_ah]
-        if not self.file.generic:
+        numbers += filter(None, (self.file.empty_voltage_v, self.file.full_voltage_v))
+        if self.file.learned or not self.file.generic:
             numbers += [*self._ocv_v, *np.ravel(self.file.circuit.series_ohm_ah)]
         return hashlib.sha256(
             self.file.chemistry.encode() + np.array(numbers).tobytes()
@@ -161,11 +169,11 @@ class CellModel:
     ) -> Floats:
         """At each point. `lagged_c` is (lags, points)."""
         *each, _ = np.broadcast_arrays(soc, temperature_c, hysteresis, current_c, lagged_c[0])
-        voltage_v = np.empty(len(each[0]))
-        lagged_c = np.broadcast_to(lagged_c, (len(self.tau_s), len(voltage_v)))
+        voltage_v = np.empty(each[0].shape)
+        lagged_c = np.broadcast_to(np.moveaxis(lagged_c, 0, -1), (*each[0].shape, len(self.tau_s)))
         at_soc, at_c, at_hysteresis, load_c = map(flat, each)
         points.voltages(
-            self.circuit(), at_soc, at_c, at_hysteresis, load_c, flat(lagged_c.T), flat(voltage_v)
+            self.circuit(), at_soc, at_c, at_hysteresis, load_c, flat(lagged_c), flat(voltage_v)
         )
         return voltage_v
 

@@ -10,10 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from cellgauge.errors import InputError
 from cellgauge.files import read_text
 
-MODEL_VERSION: Final = 1
+MODEL_VERSION: Final = 2
 _MAX_BYTES = 20_000_000
 
-Chemistry: TypeAlias = Literal["nmc", "nca", "lfp"]
+Chemistry: TypeAlias = Literal["nmc", "nca", "lco", "lfp"]
 Positive = Annotated[float, Field(gt=0, le=1e7)]
 NonNegative = Annotated[float, Field(ge=0, le=1e7)]
 Table: TypeAlias = list[list[NonNegative]]  # [temperature][soc]
@@ -72,6 +72,16 @@ class Circuit(_Part):
             raise ValueError("soc_per_c needs a value per temperature")
         return self
 
+    def scaled(self, factor: float) -> Self:
+        """With each resistance multiplied."""
+
+        def times(table: Table) -> Table:
+            return [[factor * value for value in row] for row in table]
+
+        names = ("series_ohm_ah", "transfer_ohm_ah", "sag_ohm_ah")
+        lags = [lag.model_copy(update={"ohm_ah": times(lag.ohm_ah)}) for lag in self.lags]
+        return self.model_copy(update={n: times(getattr(self, n)) for n in names} | {"lags": lags})
+
 
 class Equivalent(_Part):
     """A plain RC circuit with the model's step response at half charge and 25 °C."""
@@ -79,6 +89,10 @@ class Equivalent(_Part):
     r0_ohm_ah: Positive
     r_ohm_ah: list[Positive]
     tau_s: list[Positive]
+
+    def scaled(self, factor: float) -> Self:
+        r_ohm_ah = [factor * value for value in self.r_ohm_ah]
+        return self.model_copy(update={"r0_ohm_ah": factor * self.r0_ohm_ah, "r_ohm_ah": r_ohm_ah})
 
 
 class Doubt(_Part):
@@ -93,13 +107,18 @@ class Doubt(_Part):
 
 
 class ModelFile(_Part):
-    version: Literal[1]
+    version: Literal[1, 2]
     chemistry: Chemistry
     capacity_ah: Positive
     source: str
     generic: bool = False
+    """It comes from a preset, so its SOC is 0 where a cycler stops, and not at its rating."""
+    learned: bool = False
     min_voltage_v: Positive
     max_voltage_v: Positive
+    empty_voltage_v: Positive | None = None
+    full_voltage_v: Positive | None = None
+    """These two are a bench's own window, which SOC and capacity then refer to."""
     curve: Curve
     circuit: Circuit
     one_rc: Equivalent

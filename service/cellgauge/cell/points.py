@@ -39,4 +39,4 @@ def voltages(
     for point in range(len(soc)):
         circuit.place(soc[point], temperature_c[point])
         circuit.load(current_c[point], lagged_c[point * lags : (point + 1) * lags])
-        voltage_v[point] = circuit.voltage_v(hysteresis[point], 1.0, 1.0)
+        voltage_v[point] = circuit.voltage_v(hysteresis[point])

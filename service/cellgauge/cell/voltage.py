@@ -10,7 +10,7 @@ import math
 
 from cellgauge.cell import tables
 from cellgauge.cell.tables import Curve, Tables
-from cellgauge.cell.terms import FIRST_LAG, SAG, SERIES, TRANSFER
+from cellgauge.cell.terms import FAST_LAGS, FIRST_LAG, SAG, SERIES, TRANSFER
 from cellgauge.scalar import CoreObject
 from cellgauge.vectors import Vector, zeros
 
@@ -18,7 +18,6 @@ _TRANSFER_KNEE_C = 0.3  # charge transfer stops being linear at about this curre
 _TRANSFER_AT_1C = _TRANSFER_KNEE_C * math.asinh(1 / _TRANSFER_KNEE_C)
 _SAG_KNEE_C = 0.02
 _SAG_AT_1C = math.asinh(1 / _SAG_KNEE_C)
-_FAST_LAGS = 2  # those of seconds, which a current step shows
 
 
 def drive(current_c: float, lagged_c: Vector, drives_c: Vector) -> None:
@@ -67,19 +66,21 @@ class Circuit(CoreObject):
         drive(current_c, lagged_c, self._drives_c)
         self.fast_v = self.slow_v = self.shift = 0.0
         for term in range(FIRST_LAG + self.lags):
-            if term == SAG or term >= FIRST_LAG + _FAST_LAGS:
+            if term == SAG or term >= FIRST_LAG + FAST_LAGS:
                 self.slow_v += self.ohm_ah[term] * self._drives_c[term]
             else:
                 self.fast_v += self.ohm_ah[term] * self._drives_c[term]
         for lag in range(self.lags):
             self.shift += self.soc_per_c[lag] * lagged_c[lag]
 
-    def voltage_v(self, hysteresis: float, scale: float, slow_scale: float) -> float:
+    def drop_v(self, scale: float, slow_scale: float) -> float:
         """For a cell with `scale` times the resistances, and `slow_scale` times more of the slow
         ones."""
-        surface_v = self.curve.voltage_v(self.soc + slow_scale * self.shift)
-        drop_v = scale * (self.fast_v + slow_scale * self.slow_v)
-        return surface_v + self.hysteresis_v * hysteresis + drop_v
+        return scale * (self.fast_v + slow_scale * self.slow_v)
+
+    def voltage_v(self, hysteresis: float) -> float:
+        surface_v = self.curve.voltage_v(self.soc + self.shift)
+        return surface_v + self.hysteresis_v * hysteresis + self.drop_v(1.0, 1.0)
 
     def instant_ohm_ah(self) -> float:
         """The resistance seen at once after a step of 1 C."""

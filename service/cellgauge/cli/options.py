@@ -24,14 +24,18 @@ class Number(click.FloatRange):
 
 
 PATH = click.Path(path_type=Path)
-CHEMISTRY = click.Choice(["nmc", "nca", "lfp"], case_sensitive=False)
+CHEMISTRY = click.Choice(["nmc", "nca", "lco", "lfp"], case_sensitive=False)
 CAPACITY = Number(0, 1e7, min_open=True)
+VOLTAGE = Number(0, 6, min_open=True, max_open=True)
 RATIO = Number(0, 1)
 SPEED = Number(0.01, 1e6)
 _QUANTITIES = ("time", "voltage", "current", "temperature")
 
 logs_argument = click.argument("logs", metavar="LOG...", nargs=-1, required=True, type=PATH)
 config_option = click.option("--config", required=True, type=PATH, help="The TOML file.")
+save_model_option = click.option(
+    "--save-model", type=PATH, metavar="FILE.json", help="Write what was learned as a cell model."
+)
 cell_option = click.option(
     "--cell", type=click.IntRange(min=1), help="Which cell of a log with many.  [default: 1]"
 )
@@ -59,20 +63,27 @@ def model_options(command: Command) -> Command:
     @click.option("--model", type=PATH, help="A cell model from `cellgauge fit`.")
     @click.option("--chemistry", type=CHEMISTRY, help="A preset, in place of --model.")
     @click.option("--capacity-ah", type=CAPACITY, help="The rated capacity.")
+    @click.option("--empty-voltage", type=VOLTAGE, help="Where the bench ends a discharge.")
+    @click.option("--full-voltage", type=VOLTAGE, help="Where it ends a charge.")
     @functools.wraps(command)
     def with_model(
-        model: Path | None, chemistry: str | None, capacity_ah: float | None, **others: object
+        model: Path | None,
+        chemistry: str | None,
+        capacity_ah: float | None,
+        empty_voltage: float | None,
+        full_voltage: float | None,
+        **others: object,
     ) -> None:
         from cellgauge.cell.model import CellModel
 
         if model and not chemistry:
             loaded = CellModel.load(model)
-            loaded = loaded.resized(capacity_ah or loaded.capacity_ah)
         elif chemistry and capacity_ah and not model:
             loaded = CellModel.preset(chemistry, capacity_ah)
         else:
             raise InputError("give either --model FILE.json, or --chemistry and --capacity-ah.")
-        command(model=loaded, model_file=model, **others)
+        loaded = loaded.within(empty_voltage, full_voltage)
+        command(model=loaded.resized(capacity_ah or loaded.capacity_ah), model_file=model, **others)
 
     return with_model
 

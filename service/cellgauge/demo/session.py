@@ -40,7 +40,7 @@ def bench_ticks(
             if bench.fault.active(bench.time_s) == "numerical":
                 gauging = pipeline.packs[0].monitor.cells.parts("adaptive")[FAULTY_CELL - 1]
                 assert isinstance(gauging, Gauging)
-                gauging.gauge.belief.covariance[0] = math.nan
+                gauging.gauge.search.best.belief.covariance[0] = math.nan
             for frame in bench.advance():
                 sender.send(frame)
             received = iter(lambda: receiver.recv(0), None)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict
 
 from cellgauge.cell.model import CellModel
+from cellgauge.errors import InputError
 from cellgauge.estimators.estimate import Estimate, as_soc
 from cellgauge.sample import Floats, Mask, Sample
 
@@ -37,8 +38,13 @@ class Step:
     """`dt_s` where the current was unknown, else 0."""
     gate_v: Floats | float = np.inf
     """A larger residual looks like a sensor's fault, so a method may leave that reading out."""
-    gap_s: Floats | float = 0.0
-    """The time since the cell was last fresh, this step included."""
+    waited_s: Floats | float = 0.0
+    """The time before this step since the cell was last fresh."""
+
+    @property
+    def gap_s(self) -> Floats:
+        """The same, with this step."""
+        return self.waited_s + self.dt_s
 
 
 def arrays_of(state: object, prefix: str = "") -> dict[str, NDArray[Any]]:
@@ -78,7 +84,10 @@ class Estimator(ABC, Generic[State]):
         self.failed: Mask = np.zeros(cells, dtype=bool)
         """Cells whose numbers broke down in the last step. They start again by themselves."""
         self._zeros: Floats = np.zeros(cells)
-        self._told_soc = self._zeros + (np.nan if initial_soc is None else np.asarray(initial_soc))
+        told_soc = np.asarray(np.nan if initial_soc is None else initial_soc, dtype=float)
+        if told_soc.shape not in ((), (1,), (cells,)):
+            raise InputError(f"initial_soc has {told_soc.size} values for {cells} cell(s).")
+        self._told_soc = self._zeros + told_soc
         self._ran_before: Mask = np.zeros(cells, dtype=bool)
         self._waited_s: Floats = self._zeros
         idle = Sample.of(model.ocv_v(self._zeros + 0.5), 0.0)
@@ -111,7 +120,7 @@ class Estimator(ABC, Generic[State]):
         with np.errstate(all="ignore"):
             if not all_started:
                 self._begin(step)
-            step.gap_s = self._waited_s + step.dt_s
+            step.waited_s = self._waited_s
             self._waited_s = step.gap_s * ~step.fresh
             estimate = self.advance(self.state, step)
             health = estimate.soc

@@ -14,6 +14,7 @@ class CellEstimate(CoreObject):
         self.current_offset_a = NAN
         self.r0_ohm = self.r1_ohm = self.c1_f = self.r2_ohm = self.c2_f = NAN
         self.residual_v = self.residual_sigma_v = NAN
+        self.capacity_basis = self.capacity_age_s = NAN
 
     def clear(self) -> None:
         self.soc = self.soc_sigma = self.ocv_v = self.resistance_ohm = NAN
@@ -21,6 +22,7 @@ class CellEstimate(CoreObject):
         self.current_offset_a = NAN
         self.r0_ohm = self.r1_ohm = self.c1_f = self.r2_ohm = self.c2_f = NAN
         self.residual_v = self.residual_sigma_v = NAN
+        self.capacity_basis = self.capacity_age_s = NAN
 
     def write(self, table: Vector, at: int) -> None:
         table[at], table[at + 1] = self.soc, self.soc_sigma
@@ -31,6 +33,7 @@ class CellEstimate(CoreObject):
         table[at + 10], table[at + 11] = self.r1_ohm, self.c1_f
         table[at + 12], table[at + 13] = self.r2_ohm, self.c2_f
         table[at + 14], table[at + 15] = self.residual_v, self.residual_sigma_v
+        table[at + 16], table[at + 17] = self.capacity_basis, self.capacity_age_s
 
     def read(self, table: Vector, at: int) -> None:
         self.soc, self.soc_sigma = table[at], table[at + 1]
@@ -41,3 +44,4 @@ class CellEstimate(CoreObject):
         self.r1_ohm, self.c1_f = table[at + 10], table[at + 11]
         self.r2_ohm, self.c2_f = table[at + 12], table[at + 13]
         self.residual_v, self.residual_sigma_v = table[at + 14], table[at + 15]
+        self.capacity_basis, self.capacity_age_s = table[at + 16], table[at + 17]

@@ -30,6 +30,10 @@ class Estimate:
     residual_sigma_v: Floats | None = None
     extra: dict[str, Floats] = field(default_factory=dict)
     """Values of this method alone. A name ends in its unit."""
+    capacity_basis: Floats | None = None
+    """What the capacity rests on, as an index into `BASES`."""
+    capacity_age_s: Floats | None = None
+    """The time since it was last measured."""
 
     def columns(self) -> dict[str, Floats]:
         """Everything that the method estimates, by its published name."""
@@ -52,7 +56,9 @@ class Estimate:
 
 
 QUANTITIES = tuple(item.name for item in fields(Estimate) if item.name != "extra")
-QUANTITY_COUNT = 16  # as a plain number, for the compiled core
+BASES = ("rated", "inferred", "measured")
+RATED, INFERRED, MEASURED = range(3)
+QUANTITY_COUNT = 18  # as a plain number, for the compiled core
 
 
 def as_soc(soc: Floats) -> Floats:

@@ -17,7 +17,7 @@ from cellgauge.sample import Floats
 
 _ROUNDS = 6
 _GRID_STEP = 0.005
-_MIN_VOLTAGE_V = {"nmc": 2.5, "nca": 2.5, "lfp": 2.0}
+_MIN_VOLTAGE_V = {"nmc": 2.5, "nca": 2.5, "lco": 2.7, "lfp": 2.0}
 _UNFITTED = [Equivalent(r0_ohm_ah=1, r_ohm_ah=[1] * n, tau_s=[1] * n) for n in (1, 2)]
 
 

@@ -6,9 +6,10 @@ from cellgauge.cell.model import CellModel
 from cellgauge.fitting.cell_test import REST_C, CellTest
 from cellgauge.sample import Floats, Ints
 
-_USUAL_TOP_V = {"nmc": 4.2, "nca": 4.2, "lfp": 3.6}
-_LOWEST_TOP_V = {"nmc": 4.09, "nca": 4.09, "lfp": 3.5}
-_RELAXES_BY_V = {"nmc": 0.045, "nca": 0.045, "lfp": 0.2}  # a full cell rests this far below
+_USUAL_TOP_V = {"nmc": 4.2, "nca": 4.2, "lco": 4.2, "lfp": 3.6}
+_LOWEST_TOP_V = {"nmc": 4.09, "nca": 4.09, "lco": 4.09, "lfp": 3.5}
+# A full cell rests this far below the top.
+_RELAXES_BY_V = {"nmc": 0.045, "nca": 0.045, "lco": 0.045, "lfp": 0.2}
 _TAPERED_C = 0.11
 _LOAD_WEIGHTS = np.array([0, 0, 1, 2, 4])  # by lag
 _SNAPS_TO_FULL = 0.96  # a test that starts this high by its voltage was started from full

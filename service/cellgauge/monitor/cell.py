@@ -14,7 +14,7 @@ class Opinion(CoreObject):
 
     def __init__(self, method_error_v: float) -> None:
         self.method_error_v = method_error_v
-        # The estimator
+        # gauging, or numpy_estimator
         self.estimate = CellEstimate()
         self.failed = False
         self.strain = 0.0
@@ -50,7 +50,7 @@ class Cell(CoreObject):
         self.sensed = NO_CAUSE  # a fault that shows with no estimator's help
         self.fault = NO_CAUSE  # that, or an offset
         self.trusted = True
-        # jumps
+        # jumps, which comes after the estimators: so these act on the next row
         self.gate_v = INF  # the residual at which the next reading is a leap
         self.leapt = False  # an offset is suspected, or found
         self.offset = False
@@ -66,4 +66,4 @@ class Cell(CoreObject):
 
     def forget(self) -> None:
         """Clears what would otherwise outlast the row."""
-        self.gate_v, self.leapt, self.offset, self.flags = INF, False, False, 0
+        self.gate_v, self.leapt, self.offset = INF, False, False

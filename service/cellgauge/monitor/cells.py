@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cellgauge.cell.model import CellModel
 from cellgauge.config import LimitsConfig
+from cellgauge.errors import InputError
 from cellgauge.estimators.adaptive.estimator import Adaptive
+from cellgauge.estimators.adaptive.learned_model import learned_model
 from cellgauge.estimators.base import Estimator
 from cellgauge.estimators.estimate import QUANTITIES, Estimate
 from cellgauge.estimators.exchange import estimate_in
@@ -27,6 +30,7 @@ from cellgauge.monitor.stages.jumps import Jumps
 from cellgauge.monitor.stages.limits import Limits
 from cellgauge.monitor.stages.numpy_estimator import NumpyEstimator, Seat
 from cellgauge.monitor.stages.sensor_faults import SensorFaults
+from cellgauge.monitor.stages.sharing import Sharing
 from cellgauge.monitor.stages.steady_load import SteadyLoad
 from cellgauge.monitor.tables import STATUS, VERDICT_WIDTH
 from cellgauge.sample import DT_S, SAMPLE_WIDTH, Floats, Ints, Mask, Sample
@@ -75,7 +79,10 @@ class CellMonitor:
         yield each("current steps", lambda cell: CurrentSteps(cell, model))
         yield each("steady load", lambda cell: SteadyLoad(cell, model))
         yield Stage("sensor faults", SensorFaults, self._strings)
-        yield from map(self._estimating, self._seats)
+        for seat in self._seats:
+            yield (estimating := self._estimating(seat))
+            if self._kinds[seat.position] is Adaptive and len(self._strings) < len(self.cells):
+                yield Stage("sharing", partial(Sharing, gauging=estimating), self._strings)
         # Only a method that counts charge can say what the voltage should be while it is faulty.
         if counting := [at for at, kind in enumerate(self._kinds) if kind.counts_charge]:
             yield each("jumps", lambda cell: Jumps(cell, cell.opinions[counting[0]].estimate))
@@ -133,6 +140,14 @@ class CellMonitor:
     def parts(self, stage: str) -> list[Part]:
         """An estimator's stage has the estimator's name."""
         return next(each.parts for each in self.stages if each.name == stage)
+
+    def learned_model(self) -> CellModel:
+        parts = [part for stage in self.stages for part in stage.parts if isinstance(part, Gauging)]
+        if not parts:
+            raise InputError("only the estimator `adaptive` learns a cell model.")
+        if model := learned_model(self.model, [part.gauge for part in parts]):
+            return model
+        raise InputError("no model has been learned: no cell has had a voltage and a current.")
 
     def flags(self) -> Ints:
         """For each cell, a bit for each of `causes.FLAGS` that stands."""

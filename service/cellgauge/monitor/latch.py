@@ -5,6 +5,8 @@ from cellgauge.scalar import CoreObject
 
 
 class Latch(CoreObject):
+    KEPT = ("on", "_held_s")
+
     def __init__(self, raise_after_s: float, clear_after_s: float) -> None:
         self.on = False
         self._held_s = 0.0

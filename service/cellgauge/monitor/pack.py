@@ -7,6 +7,7 @@ import numpy as np
 from cellgauge.cell.model import CellModel
 from cellgauge.config import PackConfig
 from cellgauge.errors import number_ranges
+from cellgauge.estimators.estimate import Estimate
 from cellgauge.monitor.alarms import AlarmBook, Condition
 from cellgauge.monitor.causes import CAUSES, CONVERGING, DIVERGED, FLAGS, OK, STALE, STATUSES
 from cellgauge.monitor.cells import CellMonitor, Verdict
@@ -14,6 +15,8 @@ from cellgauge.monitor.snapshot import PackSnapshot
 from cellgauge.monitor.summary import summarise
 from cellgauge.monitor.tables import SHOWN_A, SHOWN_C, SHOWN_V, SHOWN_WIDTH
 from cellgauge.sample import Ints, Mask, PackSample
+
+_WIDE_CAPACITY_SIGMA = 0.04  # about twice what a first whole cycle leaves
 
 
 class PackMonitor:
@@ -27,10 +30,16 @@ class PackMonitor:
             config.limits.min_voltage_v or model.file.min_voltage_v,
             config.limits.max_voltage_v or model.file.max_voltage_v,
         )
+        self._parallel = config.parallel
         self._book = AlarmBook(cells)
 
     def forget(self, cells: Mask) -> None:
         self.cells.forget(cells)
+
+    def learned_model(self) -> CellModel:
+        """Of one cell, where the pack's are groups in parallel."""
+        model = self.cells.learned_model()
+        return model.resized(model.capacity_ah / self._parallel)
 
     def step(self, now_s: float, measured: PackSample) -> PackSnapshot:
         voltage_v, current_a = measured.voltage_v, measured.current_a
@@ -51,7 +60,15 @@ class PackMonitor:
         )
         status, note = _status(primary), self._note(measured, diverged)
         return PackSnapshot(
-            self.name, status, note, measured, summary, verdicts, self._book.active, events
+            self.name,
+            status,
+            note,
+            measured,
+            summary,
+            verdicts,
+            self._book.active,
+            events,
+            _hint(believed),
         )
 
     def _note(self, measured: PackSample, diverged: Mask) -> str:
@@ -72,6 +89,18 @@ def _status(primary: Verdict) -> str:
     """The worst among the cells that report."""
     present = np.bincount(primary.status, minlength=len(STATUSES))
     return STATUSES[next(status for status in (DIVERGED, CONVERGING, OK, STALE) if present[status])]
+
+
+def _hint(estimate: Estimate) -> str:
+    if estimate.capacity_basis is None or estimate.soh is None or estimate.soh_sigma is None:
+        return ""
+    doubts = estimate.soh_sigma / estimate.soh
+    if not (doubts > _WIDE_CAPACITY_SIGMA).any() or (doubts <= _WIDE_CAPACITY_SIGMA).any():
+        return ""
+    return (
+        f"The capacity is known only to ± {200 * np.nanmin(doubts):.0f} %. One whole cycle would "
+        "narrow that band: a full charge, then a steady discharge to the cut-off, in the warm."
+    )
 
 
 def _flagged(flags: Ints) -> dict[Condition, Mask]:

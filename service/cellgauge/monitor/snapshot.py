@@ -20,6 +20,8 @@ class PackSnapshot:
     """By estimator, the primary first."""
     alarms: list[Alarm]
     events: list[Event]
+    hint: str = ""
+    """What the user could do for a narrower band."""
 
     @property
     def primary(self) -> Verdict:

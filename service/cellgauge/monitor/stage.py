@@ -11,6 +11,7 @@ from cellgauge.scalar import CoreObject
 
 log = logging.getLogger(__name__)
 
+_LOGGED_EVERY = 3600  # rows
 _MOST_STUMBLES = 3  # in a row: by then it is what the part remembers that makes it fail
 
 
@@ -49,6 +50,7 @@ class Stage:
         self._make = make
         self._groups = groups
         self._row = 0
+        self._logged_row: int = -_LOGGED_EVERY
         self._stumbles: dict[int, tuple[int, int]] = {}  # by part: the last row, and how many
 
     def step(self) -> None:
@@ -63,7 +65,8 @@ class Stage:
         last_row, stumbles = self._stumbles.get(index, (0, 0))
         stumbles = stumbles + 1 if last_row == self._row - 1 else 1
         self._stumbles[index] = self._row, stumbles
-        if stumbles == 1:
+        if self._row > self._logged_row + _LOGGED_EVERY:
+            self._logged_row = self._row
             log.exception("%s raised, and starts again.", self.name)
         old = self.parts[index]
         new: Part = self._make(self._groups[index])

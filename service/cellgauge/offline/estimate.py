@@ -66,6 +66,8 @@ class Estimation:
     hints: ColumnHints
     progress: Callable[[int], None]
     """Told how many more bytes have been read."""
+    model_path: Path | None = None
+    """Where what was learned from the one file is saved."""
 
     def run(self, logs: list[Path], results: list[Path]) -> None:
         # Files of like size end together, so few steps run for a batch that is nearly done.
@@ -99,6 +101,8 @@ class Estimation:
                     _write(job, rows, {n: v[own] for n, v in estimates.items()}, all_codes[own])
             before, read = read, sum(job.source.file.bytes_read for job in jobs)
             self.progress(read - before)
+        if self.model_path:
+            monitor.learned_model().save(self.model_path)
 
     def _checked(self, source: CyclerFile, most_rows: int) -> Iterator[Rows]:
         for rows in source.chunks(most_rows):

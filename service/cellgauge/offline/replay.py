@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TextIO
 
 from cellgauge.bus.router import Frame
 from cellgauge.errors import InputError
 from cellgauge.logs.can_log import CanLog
 from cellgauge.monitor.snapshot import Snapshot
+from cellgauge.names import file_stem
 from cellgauge.outputs.csv_rows import CsvLayout, pack_layout, pack_rows
 from cellgauge.outputs.event_log import log_events
 from cellgauge.pipeline import Pipeline
@@ -36,14 +38,25 @@ def log_ticks(source: CanLog, pipeline: Pipeline) -> Iterator[tuple[float, dict[
     return source.seconds({name: bus.log_channel for name, bus in pipeline.config.bus.items()})
 
 
+def model_paths(pipeline: Pipeline, path: Path) -> list[Path]:
+    """One for each pack. With several, each has its pack's name in it."""
+    for pack in pipeline.config.pack:
+        if "adaptive" not in pack.estimators:
+            raise InputError(f"--save-model needs `adaptive` among the estimators of {pack.name}.")
+    if len(pipeline.packs) == 1:
+        return [path]
+    return [path.with_stem(f"{path.stem}-{file_stem(p.monitor.name)}") for p in pipeline.packs]
+
+
 def replay(
-    source: CanLog, pipeline: Pipeline, file: TextIO, progress: Callable[[int], None]
+    source: CanLog, pipeline: Pipeline, file: TextIO | None, progress: Callable[[int], None]
 ) -> None:
-    rows, read = SnapshotCsv(file), 0
+    rows, read = SnapshotCsv(file) if file else None, 0
     for now_s, frames in log_ticks(source, pipeline):
         snapshot = pipeline.tick(now_s, frames)
         log_events(snapshot)
-        rows.write(snapshot)
+        if rows:
+            rows.write(snapshot)
         before, read = read, source.file.bytes_read
         progress(read - before)
     silent = [pack.monitor.name for pack in pipeline.packs if not pack.sampler.ever_heard.any()]

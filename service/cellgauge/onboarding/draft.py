@@ -57,13 +57,13 @@ def _toml(value: object) -> str:
 def _chemistry(cells: Found) -> tuple[str, str]:
     """The chemistry, and why that is a guess."""
     if not cells.readings:
-        return "nmc", "nothing shows the chemistry. It is one of nmc, nca and lfp."
+        return "nmc", "nothing shows the chemistry. It is one of nmc, nca, lco and lfp."
     median_v = float(np.median([np.median(values) for _, values in cells.readings]))
     if median_v > 3.66:
-        return "nmc", f"{median_v:.2f} V rules out lfp, but cannot tell nmc from nca."
+        return "nmc", f"{median_v:.2f} V rules out lfp, but cannot tell nmc from nca or lco."
     if 3.1 < median_v < 3.45:
         return "lfp", f"{median_v:.2f} V is usual for lfp, though an almost empty nmc has it too."
-    return "nmc", f"{median_v:.2f} V could be any of nmc, nca and lfp."
+    return "nmc", f"{median_v:.2f} V could be any of nmc, nca, lco and lfp."
 
 
 def draft_config(

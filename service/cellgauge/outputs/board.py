@@ -2,9 +2,11 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
+from cellgauge.cell.model import CellModel
 from cellgauge.monitor.snapshot import Snapshot
 from cellgauge.outputs.recent_alarms import RecentAlarms
 
@@ -41,6 +43,8 @@ class Board:
     """By the queue that was full."""
     storage_ok: dict[str, bool] = field(default_factory=dict)
     tick_period_s: float = 1.0
+    learned_models: dict[str, Callable[[], CellModel]] = field(default_factory=dict)
+    """By pack. Each is made when it is asked for."""
     _ticked_at_s: float | None = None
 
     def post(self, snapshot: Snapshot) -> None:

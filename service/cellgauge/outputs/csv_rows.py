@@ -16,6 +16,7 @@ _FIRST = (
     *("time_s", "voltage_v", "current_a", "temperature_c"),
     *("soc", "soc_sigma", "ocv_v", "resistance_ohm", "capacity_ah"),
 )
+_LAST = ("capacity_basis", "capacity_age_s")  # also after a method's own, which came earlier
 _MEASURED = 4  # of the first columns, which keep the input's own digits
 _TIME_DIGITS, _MEASURED_DIGITS, _ESTIMATED_DIGITS = 15, 10, 7
 _LABELS = [f",{status},{cause}" for status in STATUSES for cause in CAUSES]
@@ -56,6 +57,7 @@ class CsvLayout:
 def pack_layout(packs: Sequence[PackSnapshot], more: Sequence[str] = ()) -> CsvLayout:
     known = {name: None for pack in packs for name in pack.primary.estimate.columns()}
     ordered = [*(name for name in QUANTITIES if name in known), *known]
+    ordered.sort(key=lambda name: name in _LAST)
     return CsvLayout(["cell", "net_charge_ah", *more, *ordered], with_pack=True)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
+from cellgauge.estimators.estimate import BASES
 from cellgauge.monitor.alarms import Alarm
 from cellgauge.monitor.causes import CAUSES, STATUSES
 from cellgauge.monitor.cells import Verdict
@@ -13,6 +14,7 @@ from cellgauge.monitor.snapshot import PackSnapshot
 from cellgauge.sample import Floats
 
 _DIGITS = 7
+_BASES = dict(enumerate(BASES))
 
 
 def encode(document: object) -> bytes:
@@ -42,7 +44,10 @@ def cell_documents(pack: PackSnapshot, verdict: Verdict) -> list[dict[str, Any]]
         *rounded(np.array(list(columns.values()))),
         strict=True,
     )
-    return [dict(zip(names, row, strict=False)) for row in rows]
+    cells = [dict(zip(names, row, strict=False)) for row in rows]
+    for cell in cells if "capacity_basis" in columns else ():
+        cell["capacity_basis"] = _BASES.get(cell["capacity_basis"])
+    return cells
 
 
 def pack_values(pack: PackSnapshot) -> dict[str, float]:
@@ -68,6 +73,7 @@ def pack_document(time: str, pack: PackSnapshot, estimator: str) -> dict[str, An
         "estimator": estimator,
         "status": pack.status,
         "note": pack.note or None,
+        "hint": pack.hint or None,
         **numbers,
         "alarms": [alarm_document(alarm) for alarm in pack.alarms],
         "cells": cell_documents(pack, pack.verdicts[estimator]),

@@ -13,6 +13,12 @@ ESTIMATE = {
     "resistance_ohm": ("resistance_ohms", 1, "Resistance 1 s after a current step."),
     "capacity_ah": ("capacity_coulombs", _PER_HOUR, "Learned capacity."),
     "capacity_sigma_ah": ("capacity_sigma_coulombs", _PER_HOUR, "One sigma of the capacity."),
+    "capacity_basis": (
+        "capacity_basis",
+        1,
+        "What the capacity is: 0 rated, 1 inferred, 2 measured.",
+    ),
+    "capacity_age_s": ("capacity_age_seconds", 1, "Time since the capacity was last measured."),
     "soh": ("soh_ratio", 1, "Learned capacity over the rated one."),
     "soh_sigma": ("soh_sigma_ratio", 1, "One sigma of the state of health."),
     "current_offset_a": ("current_offset_amperes", 1, "What the current sensor reads at 0 A."),

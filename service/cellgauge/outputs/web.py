@@ -69,6 +69,7 @@ class WebOutput(Output):
         app.router.add_get("/healthz", self._get_health)
         app.router.add_get("/api/state", self._get_state)
         app.router.add_get("/api/history", self._get_history)
+        app.router.add_get("/api/model", self._get_model)
         for route in self._files:
             app.router.add_get(route, self._get_file)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
@@ -136,6 +137,15 @@ class WebOutput(Output):
         ):
             return await _send(request, b"no such pack or cell\n", "text/plain", 404)
         return await _send(request, encode(history.document(int(cell))), "application/json")
+
+    async def _get_model(self, request: web.Request) -> web.StreamResponse:
+        make = self._board.learned_models.get(request.query.get("pack", ""))
+        if not make:
+            return await _send(request, b"no such pack\n", "text/plain", 404)
+        try:
+            return await _send(request, make().file.model_dump_json().encode(), "application/json")
+        except InputError as error:
+            return await _send(request, f"{error}\n".encode(), "text/plain", 409)
 
     async def _get_file(self, request: web.Request) -> web.StreamResponse:
         path = self._files[request.path]

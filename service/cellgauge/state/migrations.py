@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellgauge.estimators.adaptive.states import NEW, RESTARTING, RUNNING
+from cellgauge.estimators.adaptive import states
 from cellgauge.fields import Arrays
 
 # In version 1 these timed their own readings.
@@ -12,37 +12,45 @@ _CLOCKS_V1 = {
     "online-ocv": "fast.cadence.waited_s",
     **dict.fromkeys(("ffrls", "vffrls", "rls-kf", "rls-ekf"), ".cadence.waited_s"),
 }
+_STATES_V1 = states.FAST_ERROR + 1  # they are still the first ones
+# Version 1 grew too sure of the capacity and the offset, so they come back as first guesses.
+_LEAST_SIGMAS_V1 = {states.SOC: 0.03, states.INVERSE_SOH: 0.07, states.OFFSET: 0.003}
+_BEST = "gauge.search.best."
 
 
-def from_version_1(estimators: dict[str, Arrays]) -> dict[str, Arrays]:
+def from_version_1(estimators: dict[str, Arrays], new_gauges: Arrays) -> dict[str, Arrays]:
+    """`new_gauges` is what `adaptive` keeps before it has learned anything."""
     stages = {}
     for estimator, arrays in estimators.items():
         if estimator == "adaptive":
-            stages[estimator] = _adaptive_from_version_1(arrays)
+            stages[estimator] = _adaptive_from_version_1(arrays, new_gauges)
         else:
             clock = _CLOCKS_V1.get(estimator)
             stages[estimator] = {
-                n: a for n, a in arrays.items() if not clock or not n.endswith(clock)
+                name: array
+                for name, array in arrays.items()
+                if not (clock and name.endswith(clock))
             }
     return stages
 
 
-def _adaptive_from_version_1(old: Arrays) -> Arrays:
-    cells = len(old["started"])
-    older, newer = old["checkpoints"].reshape(2, -1, cells)
-    waiting = np.where(old["ran_before"] > 0, RESTARTING, NEW)
-    new = {
-        "phase": np.where(old["started"] > 0, RUNNING, waiting),
-        "belief.x": old["x"],
-        "belief.covariance": old["covariance"].reshape(-1, cells),
-        "motion.lagged_c": old["lagged_c"],
-        "motion.unseen": old["unseen"],
-        "correction.mean_residual_v": old["mean_residual_v"],
-        "correction.mean_square_v2": old["mean_square_v2"],
-        "correction.farthest": old["farthest"],
-        "checkpoints.older": older,
-        "checkpoints.newer": newer,
-        "checkpoints.age_s": old["checkpoint_age_s"],
-        "probation.on": old["unverified"],
+def _adaptive_from_version_1(old: Arrays, new: Arrays) -> Arrays:
+    if not new:
+        return old  # it is not configured now
+    cells, kept = len(old["started"]), slice(_STATES_V1)
+    x = new[f"{_BEST}belief.x"].copy()
+    covariance = (
+        new[f"{_BEST}belief.covariance"].reshape(states.STATES, states.STATES, cells).copy()
+    )
+    x[kept], covariance[kept, kept] = old["x"], old["covariance"]
+    for state, least in _LEAST_SIGMAS_V1.items():
+        covariance[state, state] = np.maximum(covariance[state, state], least**2)
+    waiting = np.where(old["ran_before"] > 0, states.RESTARTING, states.NEW)
+    carried = {
+        "belief.x": x,
+        "belief.covariance": covariance.reshape(-1, cells),
+        **{f"motion.{name}": old[name] for name in ("lagged_c", "unseen")},
+        **{f"correction.{n}": old[n] for n in ("mean_residual_v", "mean_square_v2", "farthest")},
     }
-    return {f"gauge.{name}": array for name, array in new.items()}
+    phase = np.where(old["started"] > 0, states.RUNNING, waiting)
+    return new | {_BEST + name: array for name, array in carried.items()} | {"gauge.phase": phase}

@@ -104,6 +104,10 @@ def _away_s(saved: _Saved) -> float:
     return min(max(time.time() - saved.unix_s, _AWAY_AFTER_REBOOT_S), _LONGEST_AWAY_S)
 
 
+def _new_gauges(monitor: PackMonitor) -> Arrays:
+    return next((s.save() for s in monitor.cells.stages if s.name == "adaptive"), {})
+
+
 def restore(monitor: PackMonitor, data: bytes) -> tuple[list[str], list[str]]:
     """Returns the stages that were restored, and the saved ones that could not be."""
     saved = _parse(data)
@@ -116,7 +120,8 @@ def restore(monitor: PackMonitor, data: bytes) -> tuple[list[str], list[str]]:
             stage: {name: array.values() for name, array in arrays.items()}
             for stage, arrays in saved.estimators.items()
         }
-        stages = from_version_1(stages) if saved.version == 1 else stages
+        if saved.version == 1:
+            stages = from_version_1(stages, _new_gauges(monitor))
     except (ValueError, KeyError):
         raise UnusableStateError("it is corrupt (its arrays do not fit together)") from None
     restored = monitor.cells.restore(stages, _away_s(saved))

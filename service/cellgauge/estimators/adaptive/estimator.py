@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import PositiveFloat, create_model
 
 from cellgauge.estimators.adaptive.bank import Bank
+from cellgauge.estimators.adaptive.first_look import FirstLook
 from cellgauge.estimators.adaptive.gauge import Gauge
 from cellgauge.estimators.adaptive.prediction import Prediction
 from cellgauge.estimators.adaptive.setting import Setting
@@ -39,12 +40,13 @@ class Adaptive(Estimator[Bank]):
     _lent: Arrays | None = None
 
     @cached_property
-    def _shared(self) -> tuple[Setting, Prediction]:
+    def _shared(self) -> tuple[Setting, Prediction, FirstLook]:
         tuning = Tuning()
         for name, value in self.options:
             setattr(tuning, name, value)
         setting = Setting(self.model, tuning)
-        return setting, Prediction(setting)
+        expected = Prediction(setting)
+        return setting, expected, FirstLook(setting, expected)
 
     def new_gauge(self, told_soc: float = np.nan) -> Gauge:
         return Gauge(*self._shared, told_soc)
@@ -55,22 +57,25 @@ class Adaptive(Estimator[Bank]):
         return Bank(self.model, [self.new_gauge(told) for told in self._told_soc.tolist()])
 
     def advance(self, state: Bank, step: Step) -> Estimate:
+        voltage_v = np.where(step.fresh | (step.voltage_v != 0), step.voltage_v, np.nan)
         mean_a = np.where(step.silent_s > 0, np.nan, step.mean_current_a)
-        voltage_v = np.where(step.fresh, step.voltage_v, np.nan)
         sample = Sample(step.dt_s, voltage_v, step.current_a, mean_a, step.temperature_c)
-        return self.step(sample, gate_v=step.gate_v)
+        questions = sample.table(QUESTION_WIDTH, len(state.gauges))
+        questions[:, TRUSTED], questions[:, GATE_V] = step.fresh, step.gate_v
+        answers = np.empty((len(state.gauges), ANSWER_WIDTH))
+        state.step(flat(questions), flat(answers))
+        self.failed, self._strain = answers[:, FAILED] > 0, answers[:, STRAIN]
+        return estimate_in(answers)
 
     def step(
         self, sample: Sample, trusted: Mask | None = None, gate_v: Floats | float = np.inf
     ) -> Estimate:
         self._take_back()
-        questions = sample.table(QUESTION_WIDTH, self.cells)
-        questions[:, TRUSTED], questions[:, GATE_V] = True if trusted is None else trusted, gate_v
-        answers = np.empty((self.cells, ANSWER_WIDTH))
-        self.state.step(flat(questions), flat(answers))
-        estimate = estimate_in(answers)
-        self.started, self.failed = np.isfinite(estimate.soc), answers[:, FAILED] > 0
-        self._strain = answers[:, STRAIN]
+        measured = np.isfinite(sample.voltage_v) & np.isfinite(sample.current_a)
+        step = self._safe(sample, measured, measured if trusted is None else measured & trusted)
+        step.gate_v = gate_v
+        estimate = self.advance(self.state, step)
+        self.started = np.isfinite(estimate.soc)
         return estimate
 
     def restart(self, cells: Mask) -> None:
@@ -92,14 +97,16 @@ class Adaptive(Estimator[Bank]):
 
     def arrays(self) -> Arrays:
         """What is written into them before the next step takes effect."""
-        self._lent = self._lent or kept_arrays(self.state.gauges)
+        self._lent = self._lent or {"started": self.started} | kept_arrays(self.state.gauges)
         return self._lent
 
     def _take_back(self) -> None:
         if self._lent:
             restore_kept(self.state.gauges, self._lent)
+            for gauge in self.state.gauges:
+                gauge.was_written()
             self._lent = None
 
     def _chosen(self, cells: Mask) -> list[int]:
         self._take_back()
-        return list(np.flatnonzero(cells))
+        return list(np.flatnonzero(np.broadcast_to(cells, self.cells)))

@@ -2,18 +2,17 @@
 """From the filter's states to what is published."""
 
 from cellgauge import scalar
+from cellgauge.estimators.adaptive.capacity import CapacityDoubt
 from cellgauge.estimators.adaptive.prediction import Prediction
+from cellgauge.estimators.adaptive.search import Search
 from cellgauge.estimators.adaptive.setting import Setting
 from cellgauge.estimators.adaptive.states import (
-    CURVE_ERROR,
-    HYSTERESIS,
     INVERSE_SOH,
     KNOWS_NOTHING,
-    LEAD,
     OFFSET,
-    SCALE,
     SLOW_SCALE,
     SOC,
+    WEAR,
 )
 from cellgauge.estimators.cell_estimate import CellEstimate
 from cellgauge.estimators.filters.belief import Belief
@@ -22,26 +21,42 @@ from cellgauge.vectors import NAN
 _RESISTANCE_KNOWN = 0.3  # relative σ below which the resistance is published
 
 
-def report(belief: Belief, setting: Setting, expected: Prediction, estimate: CellEstimate) -> None:
-    estimate.soc = scalar.clamp(belief.x[SOC], 0.0, 1.0)
-    estimate.soc_sigma = scalar.clamp(belief.sigma(SOC), 0.0, KNOWS_NOTHING)
-    estimate.ocv_v = setting.curve.voltage_v(belief.x[SOC])
-    estimate.ocv_v += expected.sensitivity[HYSTERESIS] * belief.x[HYSTERESIS]
-    estimate.ocv_v += expected.sensitivity[CURVE_ERROR] * belief.x[CURVE_ERROR]
-    estimate.soh = 1 / belief.x[INVERSE_SOH]
-    estimate.soh_sigma = belief.sigma(INVERSE_SOH) * estimate.soh**2
+def report(
+    search: Search,
+    capacity: CapacityDoubt,
+    setting: Setting,
+    expected: Prediction,
+    hidden: float,
+    estimate: CellEstimate,
+) -> None:
+    """`hidden` is the σ of the SOC that a silence, which has not ended, may have moved."""
+    belief = search.best.belief
+    depth, worn = 1 - search.soc, 1 + belief.x[WEAR]
+    inverse_soh = search.best.inverse_soh()
+    variance = belief.variance_of(SOC, worn, WEAR, -depth) + worn**2 * search.spread
+    variance += (depth * worn * capacity.unseen(inverse_soh) * setting.tuning.unseen_soc_share) ** 2
+    if not capacity.placed:
+        variance += setting.unplaced_sigma**2
+    estimate.soc = scalar.clamp(1 - depth * worn, 0.0, 1.0)
+    estimate.soc_sigma = scalar.clamp(scalar.root(variance) + hidden, 0.0, KNOWS_NOTHING)
+    estimate.ocv_v = expected.relaxed_v(belief)
+    estimate.soh = 1 / inverse_soh
+    share2 = belief.variance_of(INVERSE_SOH, 1 / belief.x[INVERSE_SOH], WEAR, 1 / worn)
+    share2 += capacity.sigma(inverse_soh) ** 2
+    estimate.soh_sigma = scalar.root(share2) * estimate.soh
     estimate.capacity_ah = estimate.soh * setting.capacity_ah
     estimate.capacity_sigma_ah = estimate.soh_sigma * setting.capacity_ah
+    estimate.capacity_basis = capacity.basis(estimate.soh, estimate.soh_sigma)
+    estimate.capacity_age_s = capacity.age_s
     estimate.current_offset_a = belief.x[OFFSET] * setting.capacity_ah
-    _report_circuit(belief, setting, estimate)
+    _report_circuit(belief, setting, expected, estimate)
 
 
-def _report_circuit(belief: Belief, setting: Setting, estimate: CellEstimate) -> None:
-    table = setting.circuit.step_ohm_ah(setting.risen_in_1s)
-    ohm_ah = belief.x[SCALE] * table + belief.x[LEAD]
-    variance = table * (table * belief.variance(SCALE) + 2 * belief.between(SCALE, LEAD))
-    known = scalar.root(variance + belief.variance(LEAD)) < _RESISTANCE_KNOWN * ohm_ah
-    ohm = ohm_ah / setting.capacity_ah if known else NAN
+def _report_circuit(
+    belief: Belief, setting: Setting, expected: Prediction, estimate: CellEstimate
+) -> None:
+    known = expected.ohm_sigma < _RESISTANCE_KNOWN * expected.ohm_ah
+    ohm = expected.ohm_ah / setting.capacity_ah if known else NAN
     fast_ohm = setting.pair_share[0] * ohm
     slow_ohm = setting.pair_share[1] * ohm * (1 + belief.x[SLOW_SCALE])
     estimate.resistance_ohm = ohm

@@ -5,12 +5,12 @@ import math
 
 from cellgauge import scalar
 from cellgauge.cell.terms import HYSTERESIS_PER_SOC
-from cellgauge.estimators.adaptive import model_error, sensor_errors
+from cellgauge.estimators.adaptive import ageing, model_error
 from cellgauge.estimators.adaptive.setting import Setting
 from cellgauge.estimators.adaptive.states import (
+    FADE,
     HYSTERESIS,
     INVERSE_SOH,
-    KNOWS_NOTHING,
     OFFSET,
     SCALE,
     SLOW_SCALE,
@@ -20,35 +20,13 @@ from cellgauge.estimators.adaptive.states import (
 from cellgauge.estimators.filters.belief import Belief
 from cellgauge.observing import Reading
 from cellgauge.scalar import CoreObject
-from cellgauge.vectors import zeros
+from cellgauge.vectors import INF, zeros
 
-_UNDER_LOAD_C, _CHARGING_C = 0.04, 0.25
-_FULL_SOC = 0.97
+_UNDER_LOAD_C, _LASTING_C = 0.04, 1.5
 _FAST_LOAD_S = 12.0  # how long a load that is met at the start has surely flowed
-_FIRST_SOC_STEPS = 200
-_FIRST_ERROR_V, _FIRST_DROP_SHARE = 0.003, 0.3
-
-
-def first_soc(setting: Setting, reading: Reading) -> float:
-    """The mean of every SOC that could give this voltage: on a plateau, its middle."""
-    curve, circuit = setting.curve, setting.circuit
-    circuit.place(0.5, reading.model_c)
-    drop_v = reading.typical_ohm * reading.current_a
-    ocv_v = reading.voltage_v - drop_v - circuit.hysteresis_v * _likely_hysteresis(setting, reading)
-    within_v = scalar.clamp(ocv_v, curve.voltage_v(0.0), curve.voltage_v(1.0))
-    variance = (setting.tuning.hysteresis_sigma * circuit.hysteresis_v) ** 2
-    variance += (_FIRST_DROP_SHARE * drop_v) ** 2 + _FIRST_ERROR_V**2 + setting.ocv_sigma_v**2
-    total = weighted = 0.0
-    for step in range(_FIRST_SOC_STEPS + 1):
-        soc = step / _FIRST_SOC_STEPS
-        weight = math.exp(-0.5 * (curve.voltage_v(soc) - within_v) ** 2 / variance)
-        total += weight
-        weighted += weight * soc
-    return weighted / total if total > 0 else scalar.clamp(curve.soc_at(ocv_v), 0.0, 1.0)
-
-
-def _likely_hysteresis(setting: Setting, reading: Reading) -> float:
-    return 0.0 if reading.current_c > _CHARGING_C else -setting.tuning.last_discharged
+_SLOWEST_FILLED = 0.5  # few loads last long enough to fill the slowest lag
+_DISCHARGING_C = -0.02
+_UNTIMED_S = 2.0  # in a longer step, nobody knows when the current changed
 
 
 class Motion(CoreObject):
@@ -59,35 +37,62 @@ class Motion(CoreObject):
     def __init__(self, setting: Setting) -> None:
         self.lagged_c = zeros(len(setting.tau_s))
         self.unseen = zeros(len(setting.tau_s))  # the share of each that the unseen load makes
+        self._last_c = 0.0
         self._setting = setting
 
-    def start(self, belief: Belief, reading: Reading, soc: float, soc_sigma: float) -> None:
+    def become(self, other: "Motion") -> None:
+        self._last_c = other._last_c
+        for lag in range(len(self.lagged_c)):
+            self.lagged_c[lag], self.unseen[lag] = other.lagged_c[lag], other.unseen[lag]
+
+    def start(self, belief: Belief) -> None:
+        belief.clear()
+        belief.add(self._setting.first_covariance, 1.0)
+        belief.x[SOC], belief.x[INVERSE_SOH], belief.x[SCALE] = 0.5, 1.0, 1.0
+        belief.x[FADE] = self._setting.tuning.fade
+        ageing.doubt_wear(belief, self._setting, self._setting.worn_sigma**2)
+
+    def resume(self, belief: Belief, reading: Reading, unseen_s: float) -> None:
+        """After so long a time in which any current may have flowed."""
         setting, tuning = self._setting, self._setting.tuning
-        belief.reset(SOC, soc, soc_sigma**2)
-        belief.reset(INVERSE_SOH, 1.0, tuning.capacity_sigma**2)
-        belief.reset(SCALE, 1.0, setting.scale_sigma**2)
-        belief.reset(SLOW_SCALE, 0.0, setting.slow_scale_sigma**2)
-        full = soc > _FULL_SOC
-        hysteresis = tuning.last_discharged if full else _likely_hysteresis(setting, reading)
-        belief.reset(HYSTERESIS, hysteresis, tuning.hysteresis_sigma**2)
-        sensor_errors.start(belief, setting)
+        loaded = abs(reading.current_c) > _UNDER_LOAD_C
+        load_c = reading.current_c if loaded else 0.0
+        for lag in range(len(self.lagged_c)):
+            risen = scalar.risen(unseen_s, setting.tau_s[lag])
+            before_c = self.lagged_c[lag] + belief.x[UNSEEN_LOAD] * self.unseen[lag]
+            filled = risen * min(1.0, _FAST_LOAD_S / setting.tau_s[lag])
+            self.lagged_c[lag] = before_c if unseen_s < INF else 0.0
+            self.lagged_c[lag] += tuning.fast_load_persists * load_c * filled
+            self.unseen[lag] = risen
+        self.unseen[len(self.unseen) - 1] *= _SLOWEST_FILLED
+        self.guess_load(belief, load_c, loaded)
+        self._last_c = reading.current_c
+
+    def guess_load(self, belief: Belief, load_c: float, loaded: bool) -> None:
+        """Of the current that was not seen, from the one that followed it."""
+        tuning = self._setting.tuning
+        sigma_c = tuning.load_sigma_c if loaded else tuning.rest_load_sigma_c
+        lasting_c = tuning.load_persists * scalar.clamp(load_c, -_LASTING_C, _LASTING_C)
+        belief.reset(UNSEEN_LOAD, lasting_c, sigma_c**2)
+
+    def lose_history(self, belief: Belief, load_c: float) -> None:
+        """Nobody knows whether it was last charged or discharged."""
+        tuning = self._setting.tuning
+        if load_c < _DISCHARGING_C:
+            belief.reset(HYSTERESIS, -tuning.last_discharged, tuning.hysteresis_sigma**2)
+        else:
+            likely = tuning.last_charged if load_c > -_DISCHARGING_C else 0.0
+            belief.reset(HYSTERESIS, likely, tuning.rest_hysteresis_sigma**2)
         model_error.start(belief)
 
-        load_c, load_sigma_c = 0.0, tuning.rest_load_sigma_c
-        if abs(reading.current_c) > _UNDER_LOAD_C:
-            load_c, load_sigma_c = reading.current_c, tuning.load_sigma_c
-        lasting_c = tuning.load_persists * scalar.clamp(load_c, -1.0, 1.0)
-        belief.reset(UNSEEN_LOAD, lasting_c, load_sigma_c**2)
-        for lag in range(len(self.lagged_c)):
-            filled = min(1.0, _FAST_LOAD_S / setting.tau_s[lag])
-            self.lagged_c[lag], self.unseen[lag] = tuning.fast_load_persists * load_c * filled, 1.0
-        self.unseen[len(self.unseen) - 1] = 0.5  # few loads last long enough to fill the slowest
-
-    def advance(self, belief: Belief, reading: Reading) -> None:
+    def advance(self, belief: Belief, reading: Reading) -> float:
+        """Returns the variance of the charge that it has counted."""
         tuning, dt_s = self._setting.tuning, reading.dt_s
         if reading.silent:
-            self._pass_silence(belief, dt_s)
-            return
+            self._follow(0.0, dt_s)
+            model_error.fade(belief, self._setting, 0.0, dt_s)
+            belief.add_variance(SOC, tuning.shelf_noise * dt_s)
+            return tuning.shelf_noise * dt_s
         hours, inverse_soh = dt_s / 3600, belief.x[INVERSE_SOH]
         current_c = reading.mean_current_c - belief.x[OFFSET]
         moved = current_c * hours * inverse_soh
@@ -99,11 +104,15 @@ class Motion(CoreObject):
         model_error.fade(belief, self._setting, abs(moved), dt_s)
 
         loaded_s = dt_s * min(abs(current_c), 1.0)
-        belief.add_variance(SOC, tuning.soc_noise * dt_s)
+        variance = tuning.soc_noise * dt_s
         belief.add_variance(OFFSET, tuning.offset_noise * hours)
-        belief.add_variance(INVERSE_SOH, tuning.capacity_noise * abs(moved))
+        if dt_s > _UNTIMED_S:
+            variance += ((reading.current_c - self._last_c) * hours) ** 2 / 12
+        belief.add_variance(SOC, variance)
+        self._last_c = reading.current_c
         belief.add_variance(SCALE, tuning.resistance_noise * loaded_s * belief.x[SCALE] ** 2)
         belief.add_variance(SLOW_SCALE, tuning.slow_resistance_noise * loaded_s)
+        return variance
 
     def _follow(self, current_c: float, dt_s: float) -> None:
         for lag in range(len(self.lagged_c)):
@@ -118,19 +127,3 @@ class Motion(CoreObject):
             belief.shrink(HYSTERESIS, math.exp(-HYSTERESIS_PER_SOC * abs(moved)))
         if belief.variance(HYSTERESIS) < 1:
             belief.add_variance(HYSTERESIS, self._setting.tuning.hysteresis_noise * abs(moved))
-
-    def _pass_silence(self, belief: Belief, dt_s: float) -> None:
-        """Any current may have flowed, so σ grows in step with the time, not with its root."""
-        tuning = self._setting.tuning
-        self._follow(0.0, dt_s)
-        model_error.fade(belief, self._setting, 0.0, dt_s)
-        belief.add_variance(SOC, tuning.soc_noise * dt_s)
-        hidden = tuning.silence_sigma_c * dt_s / 3600
-        widened = min(belief.sigma(SOC) + hidden, KNOWS_NOTHING)
-        belief.add_variance(SOC, max(widened**2 - belief.variance(SOC), 0.0))
-        room = 1 - belief.variance(HYSTERESIS)
-        belief.add_variance(HYSTERESIS, scalar.clamp(room, 0.0, HYSTERESIS_PER_SOC * hidden))
-        for lag in range(len(self.lagged_c)):
-            self.lagged_c[lag] += belief.x[UNSEEN_LOAD] * self.unseen[lag]
-            self.unseen[lag] += scalar.risen(dt_s, self._setting.tau_s[lag])
-        belief.reset(UNSEEN_LOAD, 0.0, tuning.silence_sigma_c**2)

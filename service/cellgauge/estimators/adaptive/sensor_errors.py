@@ -1,20 +1,10 @@
 # cython: language_level=3
 """The sensors' errors as states: the current's offset, the leads, and a voltage that lags."""
 
-from cellgauge.estimators.adaptive.setting import Setting
 from cellgauge.estimators.adaptive.states import LATE, LEAD, OFFSET, SKEW
 from cellgauge.estimators.filters.belief import Belief
 from cellgauge.observing import Reading
 from cellgauge.vectors import Vector
-
-
-def start(belief: Belief, setting: Setting) -> None:
-    tuning = setting.tuning
-    late_sigma = tuning.generic_late_sigma if setting.generic else tuning.late_sigma
-    belief.reset(OFFSET, 0.0, tuning.offset_sigma_c**2)
-    belief.reset(LEAD, 0.0, tuning.lead_sigma_ohm_ah**2)
-    belief.reset(SKEW, 0.0, tuning.skew_sigma**2)
-    belief.reset(LATE, 0.0, late_sigma**2)
 
 
 def voltage_v(

@@ -1,4 +1,8 @@
-"""The filter's states, and the phases that a cell's gauge goes through."""
+"""The filter's states, and the named conditions of a cell's gauge."""
+
+# What it learns of the curve, and of the resistance to a lasting load, is a value at each of these.
+CURVE_SOC = (0.0, 0.035, 0.09, 0.17, 0.27, 0.39, 0.51, 0.63, 0.75, 0.86, 0.95, 1.0)
+DROP_SOC = (0.0, 0.12, 0.3, 0.55, 0.8, 1.0)
 
 (
     SOC,
@@ -14,8 +18,14 @@
     CURVE_ERROR,
     SLOW_ERROR,
     FAST_ERROR,
-) = range(STATES := 13)
-FIRST_LEARNED, LEARNED = OFFSET, UNSEEN_LOAD - OFFSET  # the states that a restart keeps
+    WEAR,  # how much more than INVERSE_SOH the capacity has shrunk, as a share
+    FADE,  # the share of the capacity that a cycle costs
+    COLD,  # how much more than the model's its resistance grows in the cold
+    GAP,  # volts above the model's after a charge, which tests show least of
+    FIRST_CURVE,  # volts above the model's curve, at each of CURVE_SOC
+) = range(18)
+FIRST_DROP = FIRST_CURVE + len(CURVE_SOC)  # ohm·Ah above the model's, at each of DROP_SOC
+STATES = FIRST_DROP + len(DROP_SOC)
 
 (
     NEW,  # it knows nothing, and waits for a voltage
@@ -24,4 +34,10 @@ FIRST_LEARNED, LEARNED = OFFSET, UNSEEN_LOAD - OFFSET  # the states that a resta
     RUNNING,
 ) = range(4)
 
+COLD_K = 25.0  # below the reference temperature: where `COLD` is the whole of that growth
+
+AT_LIMIT_V = 0.015  # how near to a bench's cut-off a last reading is
+EMPTY, NO_END, FULL = -1, 0, 1  # as the sign of the current that leads there
+
+MEASURED_SIGMA = 0.04  # a passage between the ends that is less sure is no measurement
 KNOWS_NOTHING = 0.3  # σ of an SOC that could be anywhere

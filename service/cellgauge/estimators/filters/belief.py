@@ -3,7 +3,7 @@
 
 from cellgauge import scalar
 from cellgauge.scalar import CoreObject
-from cellgauge.vectors import Vector, zeros
+from cellgauge.vectors import INF, Vector, zeros
 
 
 class Belief(CoreObject):
@@ -15,6 +15,41 @@ class Belief(CoreObject):
         self.size = size
         self.x = zeros(size)
         self.covariance = zeros(size * size)
+        self._row = zeros(size)
+
+    def clear(self) -> None:
+        for state in range(self.size):
+            self.x[state] = 0.0
+        for at in range(self.size * self.size):
+            self.covariance[at] = 0.0
+
+    def become(self, other: "Belief") -> None:
+        for state in range(self.size):
+            self.x[state] = other.x[state]
+        for at in range(self.size * self.size):
+            self.covariance[at] = other.covariance[at]
+
+    def blend(self, other: "Belief", share: float) -> None:
+        """Becomes the one Gaussian that is nearest to both, with this `share` of the other."""
+        size = self.size
+        for row in range(size):
+            apart = share * (1 - share) * (other.x[row] - self.x[row])
+            for column in range(size):
+                at = row * size + column
+                self.covariance[at] += share * (other.covariance[at] - self.covariance[at])
+                self.covariance[at] += apart * (other.x[column] - self.x[column])
+        for state in range(size):
+            self.x[state] += share * (other.x[state] - self.x[state])
+
+    def is_sound(self) -> bool:
+        total = 0.0
+        for state in range(self.size):
+            total += self.sigma(state) + 0 * self.x[state]
+        return 0 < total < INF
+
+    def add(self, covariance: Vector, times: float) -> None:
+        for at in range(self.size * self.size):
+            self.covariance[at] += times * covariance[at]
 
     def variance(self, state: int) -> float:
         return self.covariance[state * (self.size + 1)]
@@ -34,6 +69,12 @@ class Belief(CoreObject):
         for other in range(size):
             self.covariance[state * size + other] = self.covariance[other * size + state] = 0.0
         self.x[state], self.covariance[state * (size + 1)] = value, variance
+
+    def hold(self, state: int, value: float, variance: float) -> None:
+        """Takes an update back for one state. The others have still allowed for its doubt, as in
+        Schmidt's filter."""
+        self.x[state] = value
+        self.add_variance(state, max(variance - self.variance(state), 0.0))
 
     def couple(self, state: int, source: int, gain: float) -> None:
         """P = F P Fᵀ, for the F that adds `gain` × `source` to `state`."""
@@ -56,13 +97,25 @@ class Belief(CoreObject):
         self.shrink(state, kept)
         self.add_variance(state, 1 - kept * kept)
 
+    def follow(self, direction: Vector, source: int, gain: float) -> None:
+        """Couples each state to `source`, as far as `direction` says."""
+        for state in range(self.size):
+            if direction[state] != 0:
+                self.couple(state, source, gain * direction[state])
+
+    def spread(self, direction: Vector, variance: float) -> None:
+        size, covariance = self.size, self.covariance
+        for row in range(size):
+            own, start = direction[row], row * size
+            if own != 0:
+                for column in range(size):
+                    covariance[start + column] += own * direction[column] * variance
+
     def widen(self, state: int, variance: float) -> None:
         """Adds variance to a state, and to the others as far as they follow it."""
-        size, own = self.size, self.variance(state)
-        follows = [self.covariance[state * size + other] / own for other in range(size)]
-        for row in range(size):
-            for column in range(size):
-                self.covariance[row * size + column] += follows[row] * follows[column] * variance
+        for other in range(self.size):
+            self._row[other] = self.between(state, other) / self.variance(state)
+        self.spread(self._row, variance)
 
     def project(self, sensitivity: Vector, cross: Vector) -> float:
         """Writes P Hᵀ into `cross`, and returns H P Hᵀ."""
@@ -90,11 +143,25 @@ class Belief(CoreObject):
             for column in range(size):
                 covariance[start + column] -= own * cross[column]
 
+    def variance_of(self, one: int, times: float, other: int, other_times: float) -> float:
+        """Of a weighted sum of two states."""
+        variance = times**2 * self.variance(one) + other_times**2 * self.variance(other)
+        return variance + 2 * times * other_times * self.between(one, other)
+
+    def measure(
+        self, one: int, times: float, other: int, other_times: float, miss: float, noise: float
+    ) -> None:
+        """The update for a measurement of such a sum, with the variance `noise`."""
+        for state in range(self.size):
+            self._row[state] = times * self.between(one, state)
+            self._row[state] += other_times * self.between(other, state)
+        self.correct(self._row, self.variance_of(one, times, other, other_times) + noise, miss)
+
     def constrain(self, state: int, low: float, high: float) -> None:
         """Bounds a state through the covariance, so that what led it out is corrected too. A state
         that is merely clipped keeps dragging the others along."""
         beyond = self.x[state] - scalar.clamp(self.x[state], low, high)
-        if beyond != 0:
+        if beyond != 0 and self.variance(state) != 0:
             gain = beyond / self.variance(state)
             for other in range(self.size):
                 self.x[other] -= gain * self.covariance[state * self.size + other]

@@ -7,7 +7,14 @@ from statistics import median
 from cellgauge.cell.model import CellModel
 from cellgauge.cell.tables import Curve
 from cellgauge.config import LimitsConfig
-from cellgauge.monitor.causes import NO_CAUSE, OK, RESISTANCE_DRIFT, SELF_DISCHARGE, SOC_DRIFT
+from cellgauge.monitor.causes import (
+    CONVERGING,
+    NO_CAUSE,
+    OK,
+    RESISTANCE_DRIFT,
+    SELF_DISCHARGE,
+    SOC_DRIFT,
+)
 from cellgauge.monitor.cell import Cell
 from cellgauge.monitor.latch import Latch
 from cellgauge.monitor.stage import Part
@@ -23,11 +30,12 @@ _RESISTANCE_FROM_SOC = 0.2  # nearer to empty, the weakest cell's resistance ris
 _RELAXED_S = 900.0
 _LEAK_SOC, _LEAK_V = 0.015, 0.01
 _LEAK_DISPROVED_S = 86_400.0
+_UNSURE_SIGMAS = 2.0
 _KINDS = 3
 
 
 class Drift(Part):
-    """Only cells whose estimates have converged are judged, or judged against."""
+    """Only cells whose estimates have converged are judged against."""
 
     def __init__(self, cells: list[Cell], model: CellModel, config: LimitsConfig) -> None:
         self._cells = cells
@@ -43,6 +51,7 @@ class Drift(Part):
         for cell in cells:
             for kind in range(_KINDS):
                 self._latches[_KINDS * cell.index + kind] = Latch(_LASTS_S, _LASTS_S)
+                cell.flag(SOC_DRIFT + kind, False)
         return True
 
     def step(self) -> None:
@@ -66,7 +75,12 @@ class Drift(Part):
         spread = _median([abs(soc - middle) for soc in socs])
         for cell in self._cells:
             soc: float = socs[cell.index]
-            allowed = self._soc_drift + _CHANNEL_ERROR_V / self._curve.slope_v(soc, 0.05)
+            allowed = self._soc_drift
+            if cell.opinions[0].status == CONVERGING and cell.opinions[0].estimate.soc_sigma > 0:
+                # Its drift may be the very reason that it is unsure.
+                soc = cell.opinions[0].estimate.soc
+                allowed = max(allowed, _UNSURE_SIGMAS * cell.opinions[0].estimate.soc_sigma)
+            allowed += _CHANNEL_ERROR_V / self._curve.slope_v(soc, 0.05)
             excess = abs(soc - middle) / max(allowed, _SPREADS * spread)
             self._latch(cell, SOC_DRIFT, excess > 1, excess < _CLEARS_AT)
 
@@ -101,7 +115,8 @@ def _soc(cell: Cell) -> float:
 
 def _resistance_scale(cell: Cell) -> float:
     ohm = cell.opinions[0].estimate.resistance_ohm
-    return ohm / cell.reading.typical_ohm if _soc(cell) > _RESISTANCE_FROM_SOC and ohm > 0 else NAN
+    known = _soc(cell) > _RESISTANCE_FROM_SOC and min(ohm, cell.reading.typical_ohm) > 0
+    return ohm / cell.reading.typical_ohm if known else NAN
 
 
 def _believed_v(cell: Cell) -> float:

@@ -28,6 +28,7 @@ class Gauging(Part):
         self.gauge.resume()
 
     def stumble(self) -> None:
+        self.gauge.was_written()
         self.gauge.restart()
         self._opinion.estimate.clear()
         self._opinion.failed = True

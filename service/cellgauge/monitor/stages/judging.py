@@ -23,7 +23,9 @@ _MISFIT_V, _MISFIT_SIGMAS, _MOST_EXCESS_V = 0.06, 3.0, 0.1
 _MISFIT_LASTS_S, _FIT_LASTS_S = 180.0, 300.0
 _CLEARS_AT = 0.7  # of a threshold
 _NEAR_EMPTY = 0.15  # here a real cell's voltage collapses as no model predicts
-_PLAUSIBLE_SOH_CHANGE = 0.45
+_NEAR_FULL = 0.97  # and here it may climb as steeply
+# Beyond these a wrong rating or unit is likelier than such a cell. One may wear far on test.
+_LEAST_SOH, _LEAST_MEASURED_SOH, _MOST_SOH = 0.47, 0.27, 1.45
 _STRAINED_SIGMAS = 4.0
 _RETRY_S = 900.0
 _NUMERICAL_CLEARS_S = 60.0
@@ -76,8 +78,8 @@ class Judging(Part):
 
     def _judge_fit(self, weight_s: float) -> None:
         opinion, estimate = self._opinion, self._opinion.estimate
-        collapsing = estimate.soc < _NEAR_EMPTY
-        bearing = estimate.soc > _NEAR_EMPTY and not self._cell.reading.at_knee
+        collapsing = estimate.soc < _NEAR_EMPTY or self._cell.reading.at_knee
+        bearing = estimate.soc < _NEAR_FULL and not collapsing
         self._strain += ((opinion.strain if bearing else 0.0) - self._strain) * weight_s / _MEAN_S
         lost = opinion.outvoted or self._strain > _STRAINED_SIGMAS
         fits = not opinion.outvoted and self._strain < _CLEARS_AT * _STRAINED_SIGMAS
@@ -88,7 +90,9 @@ class Judging(Part):
                 self._excess_v += (excess_v - self._excess_v) * weight_s / _MEAN_S
                 lost = lost or self._excess_v > 0
             fits = fits and self._excess_v < (_CLEARS_AT - 1) * self._allowed_v
-        implausible = abs(estimate.soh - 1) - max(0.0, estimate.soh_sigma) > _PLAUSIBLE_SOH_CHANGE
+        doubt = max(0.0, estimate.soh_sigma)
+        least_soh = _LEAST_SOH if math.isnan(estimate.capacity_age_s) else _LEAST_MEASURED_SOH
+        implausible = estimate.soh + doubt / 2 < least_soh or estimate.soh - doubt > _MOST_SOH
 
         settled = self._heard_s > _SETTLING_S
         misfit = settled and (lost or implausible)

@@ -23,6 +23,10 @@ class Limits(Part):
         self._low_c: float = config.min_temperature_c
         self._latches: list[Latch] = [Latch(_RAISE_S, _CLEAR_S) for _ in range(4)]
 
+    def forget(self, cells: list[Cell]) -> bool:
+        """An alarm is not something learned."""
+        return True
+
     def step(self) -> None:
         voltage_v, temperature_c = self._cell.shown_v, self._cell.shown_c
         self._check(OVERVOLTAGE, voltage_v - self._high_v, _HYSTERESIS_V)

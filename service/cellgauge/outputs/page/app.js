@@ -1,7 +1,7 @@
 // Polls the daemon once a second, and shows its packs.
 
 import { openDetail, refreshDetail, showNotice } from "./detail.js";
-import { STATUS, UNKNOWN, duration, element, fixed, getJson, percent, plusMinus, scaled, setText, showBadge, showFacts } from "./format.js";
+import { STATUS, UNKNOWN, capacity, duration, element, fixed, getJson, lastMeasured, percent, plusMinus, scaled, setText, showBadge, showFacts } from "./format.js";
 
 const DENSE_FROM = 49;
 const TITLES = {
@@ -39,6 +39,16 @@ function span(cells, column, digits, unit) {
   return `${low === high ? low : `${low}–${high}`} ${unit}`;
 }
 
+function capacityFacts(cells) {
+  const known = cells.filter((cell) => cell.capacity_basis && cell.status !== "diverged");
+  if (!known.length) return [];
+  const ages = known.map((cell) => cell.capacity_age_s).filter((age) => age != null);
+  return [
+    ["Smallest cell", capacity(known.reduce((a, b) => b.capacity_ah < a.capacity_ah ? b : a))],
+    ["Last measured", lastMeasured(ages.length ? Math.min(...ages) : null)],
+  ];
+}
+
 function showGlance(section, pack) {
   const doubt = 2 * (pack.soc_sigma ?? 0), soc = pack.soc ?? 0;
   setText(section.querySelector(".soc strong"), percent(pack.soc));
@@ -53,6 +63,7 @@ function showGlance(section, pack) {
     ["Temperature", span(pack.cells, "temperature_c", 1, "°C")],
     ["Imbalance", percent(pack.imbalance)],
     ["Weakest cell", fixed(pack.weakest_cell, 0)],
+    ...capacityFacts(pack.cells),
     ["Discharge for 10 s", scaled(pack.discharge_limit_a, "A")],
     ["Charge for 10 s", scaled(pack.charge_limit_a, "A")],
     ...(pack.bms_soc == null ? [] : [["The BMS says", percent(pack.bms_soc)]]),
@@ -90,6 +101,7 @@ function showPack(section, pack) {
   showBadge(section.querySelector(".badge"), calm && paging.length ? "alarm" : pack.status);
   showGlance(section, pack);
   Object.assign(section.querySelector(".note"), { hidden: !pack.note, textContent: pack.note });
+  Object.assign(section.querySelector(".hint"), { hidden: !pack.hint, textContent: pack.hint });
   const alarms = [...paging, ...pack.alarms.filter((alarm) => !alarm.primary)];
   section.querySelector(".alarms").replaceChildren(...alarms.map(alarmItem));
   const alarmed = new Set(paging.flatMap((alarm) => alarm.cells));

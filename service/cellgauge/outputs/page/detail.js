@@ -1,7 +1,7 @@
 // One cell's values and recent history, in a dialog.
 
 import { drawChart } from "./chart.js";
-import { UNKNOWN, element, fixed, getJson, plusMinus, scaled, setText, showBadge, showFacts } from "./format.js";
+import { UNKNOWN, capacity, element, fixed, getJson, lastMeasured, plusMinus, scaled, setText, showBadge, showFacts } from "./format.js";
 
 const byId = (id) => document.getElementById(id);
 const dialog = byId("detail");
@@ -54,6 +54,8 @@ export async function refreshDetail(state) {
     ["OCV", fixed(cell.ocv_v, 3, "V")],
     ["Resistance at 1 s", scaled(cell.resistance_ohm, "Ω")],
     ["State of health", withSigma(cell.soh, cell.soh_sigma, 100, 0, "%")],
+    ["Capacity", capacity(cell)],
+    ...(cell.capacity_basis ? [["Last measured", lastMeasured(cell.capacity_age_s)]] : []),
     ["Temperature", fixed(cell.temperature_c, 1, "°C")],
   ]);
   const history = await getJson(`api/history?${new URLSearchParams(asked)}`);

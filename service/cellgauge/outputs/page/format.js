@@ -35,6 +35,16 @@ export function duration(seconds) {
   return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
 }
 
+// With what it rests on, since only a measured one can be held against the cycler's.
+export function capacity(cell) {
+  if (cell?.capacity_ah == null) return UNKNOWN;
+  const digits = cell.capacity_ah >= 100 ? 0 : cell.capacity_ah >= 10 ? 1 : cell.capacity_ah >= 1 ? 2 : 3;
+  const size = `${fixed(cell.capacity_ah, digits)}${plusMinus(cell.capacity_sigma_ah, 1, digits)} Ah`;
+  return cell.capacity_basis ? `${size}, ${cell.capacity_basis}` : size;
+}
+
+export const lastMeasured = (seconds) => seconds == null ? "never" : `${duration(seconds)} ago`;
+
 export function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }

@@ -1,0 +1,124 @@
+# cython: language_level=3
+"""What the capacity rests on, and the doubt about it that never averages away.
+
+The filter would take each cycle's small errors for fresh evidence. So this doubt is kept outside
+it, until a passage from one end to the other has measured the capacity.
+"""
+
+import math
+
+from cellgauge import scalar
+from cellgauge.estimators.adaptive.ends import End
+from cellgauge.estimators.adaptive.setting import Setting
+from cellgauge.estimators.adaptive.states import (
+    EMPTY,
+    FULL,
+    INVERSE_SOH,
+    MEASURED_SIGMA,
+    WEAR,
+)
+from cellgauge.estimators.adaptive.track import Track
+from cellgauge.estimators.estimate import INFERRED, MEASURED, RATED
+from cellgauge.observing import Reading
+from cellgauge.scalar import CoreObject
+from cellgauge.vectors import INF, NAN
+
+_LARGEST_SCALE, _SPANS = 1.1, 2.0
+_SPAN_SHARE = 1.3
+_RECENT_CYCLES = 5.0  # after more, the capacity is no longer the measured one
+_OWN_SIGMA = 0.01  # so near to the first cell's end, it is as good as there
+_UNMOVED, _UNNARROWED = 0.02, 0.85
+_REPEATED_SHARE = 0.7
+_ANOTHER_PASSAGE = 0.2  # of a cycle
+
+
+class CapacityDoubt(CoreObject):
+    KEPT = (
+        "age_s",
+        "cycles",
+        "measurements",
+        "inverse_soh",
+        "held_back",
+        "placed",
+        "span",
+        "measured_sigma",
+        "borrowed",
+        "empty_borrowed",
+    )
+
+    def __init__(self, setting: Setting) -> None:
+        self.age_s = NAN  # of the last measurement
+        self.cycles = 0.0  # since then
+        self.measurements = 0
+        self.inverse_soh = 1.0  # as measured
+        self.measured_sigma = 0.0  # its ends' errors are the same each time
+        self.held_back = 0.0
+        self.borrowed = self.empty_borrowed = False  # from another cell of the string
+        self.placed = False  # an end has shown where on its curve the cell is
+        self.span = 0.0  # the most that has been counted one way, in rated capacities
+        self._above = self._below = 0.0
+        self._setting = setting
+
+    def is_sound(self) -> bool:
+        return math.isfinite(self.sigma(1.0) + self.span)
+
+    def meet(self, end: End, inverse_soh: float, sigma: float) -> None:
+        """`sigma` is how well that end has measured the capacity."""
+        self.placed = self.placed or end.way == FULL
+        if end.way == EMPTY:
+            self.held_back, self.empty_borrowed = end.held_back, end.borrowed
+        if sigma < MEASURED_SIGMA:
+            self.measurements += self.measurements == 0 or self.cycles > _ANOTHER_PASSAGE
+            self.cycles, self.inverse_soh, self.measured_sigma = 0.0, inverse_soh, sigma
+            self.borrowed = self.empty_borrowed and sigma > _OWN_SIGMA
+            if not self.borrowed:
+                self.age_s = 0.0
+
+    def basis(self, soh: float, soh_sigma: float) -> int:
+        if self.measurements > 0:
+            return INFERRED if self.borrowed or self.cycles > _RECENT_CYCLES else MEASURED
+        unmoved = (
+            abs(soh - 1) < _UNMOVED and soh_sigma > _UNNARROWED * self._setting.first_soh_sigma
+        )
+        return RATED if unmoved else INFERRED
+
+    def hold_to_rating(self, track: Track) -> None:
+        """Cells wear, but few hold much more than their label says. So a curve that looks larger
+        is taken for another make's, unless it is far too large for that."""
+        belief, setting = track.belief, self._setting
+        if self.measurements > 0 or not setting.generic:
+            return
+        track.constrain(INVERSE_SOH, 1 / max(_LARGEST_SCALE, _SPANS * self.span), INF)
+        least = (
+            1 / (max(setting.tuning.most_soh, _SPAN_SHARE * self.span) * belief.x[INVERSE_SOH]) - 1
+        )
+        track.constrain(WEAR, least, INF)
+
+    def follow(self, reading: Reading) -> None:
+        self.age_s += reading.dt_s
+        if reading.silent:
+            self._above = self._below = 0.0
+        self._above = max(self._above + reading.moved, 0.0)
+        self._below = max(self._below - reading.moved, 0.0)
+        self.span = max(self.span, self._above, self._below)
+
+    def unseen(self, inverse_soh: float) -> float:
+        """σ of the wear that the voltage has not shown, as a share of the capacity."""
+        tuning = self._setting.tuning
+        blind = (tuning.blind_wear * scalar.risen(self.cycles, tuning.blind_cycles)) ** 2
+        if self.measurements == 0:
+            blind += self._setting.unmeasured_sigma**2
+        else:
+            blind += (tuning.wear_share * (inverse_soh / self.inverse_soh - 1)) ** 2
+        return math.sqrt(blind)
+
+    def sigma(self, inverse_soh: float) -> float:
+        """One discharge may have been faster than the bench's usual; a habit is the measure."""
+        once = max(self.held_back, self._setting.tuning.first_measure_sigma)
+        once /= max(self.measurements, 1)
+        return math.sqrt(
+            self.unseen(inverse_soh) ** 2
+            + once**2
+            + (_REPEATED_SHARE * self.measured_sigma) ** 2
+            + self._setting.scale_doubt**2
+        )
