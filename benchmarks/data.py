@@ -1,5 +1,6 @@
 """Where the measured data is. docs/data.md says where it comes from."""
 
+import functools
 import json
 import os
 import sys
@@ -35,8 +36,16 @@ def fit_tests(chemistry: str) -> list[CellTest]:
     return [prepare_test(p.name, read_cycler_file(p), capacity_ah(chemistry)) for p in paths]
 
 
+@functools.cache
 def fit_cell(chemistry: str) -> Fit:
     return fit_model(fit_tests(chemistry), chemistry, capacity_ah(chemistry))
+
+
+@functools.cache
+def life_log(name: str) -> np.ndarray:
+    """Time, voltage, current, temperature, true SOC and true capacity."""
+    path = data_path(f"lives/{name}/log.csv.gz")
+    return np.loadtxt(path, delimiter=",", skiprows=1, converters=lambda text: float(text or "nan"))
 
 
 def true_soc(counter_ah: np.ndarray, model: CellModel) -> np.ndarray:

@@ -14,7 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from benchmarks.trials.running import Figure, gauge_with
+from benchmarks.trials.running import Figure, Gauge
 from benchmarks.trials.subjects import Trials, all_trials
 from cellgauge.estimators.adaptive.estimator import AdaptiveOptions
 
@@ -52,7 +52,7 @@ def measure(job: tuple[str, Options]) -> Figures:
     return {
         f"{trial} {name}": figure
         for trial, each in _trials[cell].items()
-        for name, figure in each.figures(gauge_with(options)).items()
+        for name, figure in each.figures(Gauge(options)).items()
     }
 
 
