@@ -14,7 +14,7 @@ CREDITS = {
     "a123-anr26650": "A123 ANR26650M1B, measured by A. Kawakita de Souza, "
     "doi:10.17632/p8kf893yv3.1, CC BY 4.0",
     "lg-m50t": "LG INR21700-M50T, measured by Pozzato, Allam and Onori, Stanford",
-    "nmc111-pouch": "an NMC111 pouch cell, measured by About:Energy Ltd",
+    "nmc111-pouch": "an NMC111 pouch cell, measured by About:Energy Ltd, CC BY-SA 4.0",
     "p45b": "Molicel P45B, measured by J. Natterer, doi:10.1016/j.jpowsour.2026.239418",
     "calce-cs2-35": "CS2-35, measured by CALCE, University of Maryland",
     "nasa-b0005": "B0005, measured by B. Saha and K. Goebel, NASA",

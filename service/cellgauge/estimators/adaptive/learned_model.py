@@ -96,10 +96,14 @@ def _doubt(doubt: Doubt, gauge: Gauge) -> Doubt:
         now = np.array(belief.covariance)[:: states.STATES + 1][_CURVE]
         left = float(np.clip(np.median(np.sqrt(now / first)), _LEAST_CURVE_DOUBT, 1))
     resistance = max(belief.sigma(states.SCALE) / belief.x[states.SCALE], _LEAST_RESISTANCE_DOUBT)
+    slow = belief.sigma(states.SLOW_SCALE) / (1 + belief.x[states.SLOW_SCALE])
     return doubt.model_copy(
         update={
             "ocv_v": max(doubt.ocv_v * left, min(doubt.ocv_v, _LEAST_OCV_V)),
             "ocv_soc": max(doubt.ocv_soc * left, min(doubt.ocv_soc, _LEAST_OCV_SOC)),
             "resistance_ratio": min(doubt.resistance_ratio, resistance),
+            "slow_resistance_ratio": min(
+                doubt.slow_resistance_ratio, max(slow, _LEAST_RESISTANCE_DOUBT)
+            ),
         }
     )

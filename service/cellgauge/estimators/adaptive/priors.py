@@ -16,6 +16,7 @@ _DROP_SPREAD = np.array([4.0, 2.0, 1.0, 1.0, 1.0, 1.0])  # near empty a resistan
 _STEEPEST_V = 2.0  # per unit of SOC: the ends do not move sideways as the middle does
 _DETAIL_SOC = 0.1  # over which a curve's small features keep their sign
 _LASTING_S = 300.0
+_LEARNED_GAP_SHARE = 0.3  # a learned model has the gap in its hysteresis
 
 
 def first_covariance(model: CellModel, tuning: Tuning) -> Floats:
@@ -33,6 +34,8 @@ def first_covariance(model: CellModel, tuning: Tuning) -> Floats:
     sigma[states.GAP] = (
         tuning.gap_share * _middle(model).hysteresis_v[0] + tuning.gap_sigma_v * doubt.slow_shape
     )
+    if model.file.learned:
+        sigma[states.GAP] *= _LEARNED_GAP_SHARE
     sigma[states.CURVE_ERROR : states.FAST_ERROR + 1] = 1.0
     covariance = np.diag(sigma**2)
 

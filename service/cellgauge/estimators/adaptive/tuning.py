@@ -28,7 +28,7 @@ class Tuning(CoreObject):
         """A preset would take a late voltage for a small resistance."""
         self.hysteresis_sigma = 0.44
         self.last_discharged = 0.83
-        """A cell that is not full has more likely been discharged last than charged."""
+        """The hysteresis to expect, turned round, of a cell that is met while it discharges."""
         self.load_sigma_c = 0.57
         """Of the load before a start under load."""
         self.rest_load_sigma_c = 0.13
@@ -102,7 +102,7 @@ class Tuning(CoreObject):
         self.worn_sigma = 0.01
         """Of the wear that a cell comes with, as a share of its capacity."""
         self.generic_worn_sigma = 0.14
-        self.most_soh = 1.02
+        self.most_soh = 1.03
         """Few cells hold more than this share of their rating."""
         self.scaling_cycles = 0.8
         """For so long the whole curve may stretch. From then on the cell only wears."""
@@ -191,7 +191,7 @@ class Tuning(CoreObject):
         self.look_share = 0.7
         """The share of a minute's evidence between tracks that is new."""
         self.last_charged = 0.4
-        """The hysteresis to expect of a cell that was not discharging."""
+        """The hysteresis to expect of a cell that is met while it charges."""
         self.rest_hysteresis_sigma = 0.96
         """Of a cell that is met at rest."""
         self.stayed_odds = 1.0
