@@ -153,3 +153,9 @@ def test_a_measured_life_is_followed_honestly_and_without_an_alarm(shared, chemi
 def test_the_capacity_band_holds_after_each_log_of_a_cell(shared):
     bands = Bands(data.cell_folder("nmc"), CellModel.preset("nmc", 2.0))
     assert max(map(abs, bands.sigmas_off(Gauge({})).values())) < 2
+
+
+@pytest.mark.parametrize("voltage_v", [3.5, 3.58, 3.62])
+def test_an_lfp_cell_that_reads_above_its_curve_is_full(voltage_v):
+    rows = np.tile([1.0, voltage_v, 0.0, 0.0, 25.0], (5, 1, 1))
+    assert Watch(preset("lfp"))(rows)["soc"] > 0.97
