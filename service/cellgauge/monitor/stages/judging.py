@@ -25,7 +25,8 @@ _CLEARS_AT = 0.7  # of a threshold
 _NEAR_EMPTY = 0.15  # here a real cell's voltage collapses as no model predicts
 _NEAR_FULL = 0.97  # and here it may climb as steeply
 # Beyond these a wrong rating or unit is likelier than such a cell. One may wear far on test.
-_LEAST_SOH, _LEAST_MEASURED_SOH, _MOST_SOH = 0.47, 0.27, 1.45
+_LEAST_SOH, _LEAST_MEASURED_SOH, _MOST_SOH = 0.35, 0.27, 1.45
+_SMALL_SOH = 0.5  # below it, a σ that reaches the least is enough
 _STRAINED_SIGMAS = 4.0
 _RETRY_S = 900.0
 _NUMERICAL_CLEARS_S = 60.0
@@ -91,8 +92,11 @@ class Judging(Part):
                 lost = lost or self._excess_v > 0
             fits = fits and self._excess_v < (_CLEARS_AT - 1) * self._allowed_v
         doubt = max(0.0, estimate.soh_sigma)
-        least_soh = _LEAST_SOH if math.isnan(estimate.capacity_age_s) else _LEAST_MEASURED_SOH
-        implausible = estimate.soh + doubt / 2 < least_soh or estimate.soh - doubt > _MOST_SOH
+        if math.isnan(estimate.capacity_age_s):
+            small = estimate.soh < _SMALL_SOH and estimate.soh - doubt < _LEAST_SOH
+        else:
+            small = estimate.soh < _LEAST_MEASURED_SOH
+        implausible = small or estimate.soh - doubt > _MOST_SOH
 
         settled = self._heard_s > _SETTLING_S
         misfit = settled and (lost or implausible)
