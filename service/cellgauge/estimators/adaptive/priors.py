@@ -19,14 +19,22 @@ _LASTING_S = 300.0
 _LEARNED_GAP_SHARE = 0.3  # a learned model has the gap in its hysteresis
 
 
+def scale_sigma(model: CellModel, tuning: Tuning) -> float:
+    """Of the capacity of a cell that is not worn, relative to the model's."""
+    return tuning.generic_capacity_sigma if _is_preset(model) else tuning.capacity_sigma
+
+
+def worn_sigma(model: CellModel, tuning: Tuning) -> float:
+    return tuning.generic_worn_sigma if _is_preset(model) else tuning.worn_sigma
+
+
 def first_covariance(model: CellModel, tuning: Tuning) -> Floats:
     """Without the states that the first reading sets."""
-    doubt, generic = model.file.doubt, model.file.generic
-    sigma, unknown = np.zeros(states.STATES), generic and not model.file.learned
+    doubt, generic, sigma = model.file.doubt, model.file.generic, np.zeros(states.STATES)
     sigma[states.OFFSET], sigma[states.LEAD] = tuning.offset_sigma_c, tuning.lead_sigma_ohm_ah
     sigma[states.SKEW] = tuning.skew_sigma
     sigma[states.LATE] = tuning.generic_late_sigma if generic else tuning.late_sigma
-    sigma[states.INVERSE_SOH] = tuning.generic_capacity_sigma if unknown else tuning.capacity_sigma
+    sigma[states.INVERSE_SOH] = scale_sigma(model, tuning)
     sigma[states.FADE] = tuning.fade_sigma
     sigma[states.SCALE] = doubt.resistance_ratio
     sigma[states.SLOW_SCALE] = doubt.slow_resistance_ratio
@@ -57,6 +65,10 @@ def ageing_covariance(model: CellModel, tuning: Tuning) -> Floats:
     drop_ohm_ah = tuning.drop_ageing * _lasting_ohm_ah(model) * _DROP_SPREAD
     covariance[_DROP, _DROP] = _alike(_DROP_SOC, drop_ohm_ah, tuning)
     return covariance
+
+
+def _is_preset(model: CellModel) -> bool:
+    return model.file.generic and not model.file.learned
 
 
 def _spread(model: CellModel) -> Floats:

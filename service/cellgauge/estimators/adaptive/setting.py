@@ -32,7 +32,7 @@ class Setting(CoreObject):
         self.tau_s = flat(model.tau_s)
         self.risen_in_1s = flat(-np.expm1(-1 / model.tau_s))
 
-        doubt, unknown = model.file.doubt, model.file.generic and not model.file.learned
+        doubt = model.file.doubt
         self.slow_shape: float = doubt.slow_shape
         self.detail_v: float = tuning.detail_v_share * doubt.ocv_v
         self.detail_soc: float = tuning.detail_soc_share * doubt.ocv_soc
@@ -46,14 +46,14 @@ class Setting(CoreObject):
         self.first_covariance = flat(priors.first_covariance(model, tuning))
         self.ageing_covariance = flat(priors.ageing_covariance(model, tuning))
         self.direction = zeros(STATES)
-        self.worn_sigma: float = tuning.generic_worn_sigma if unknown else tuning.worn_sigma
+        self.worn_sigma: float = priors.worn_sigma(model, tuning)
         self.unmeasured_sigma: float = (
             tuning.unmeasured_share * doubt.ocv_soc + tuning.unmeasured_sigma
         )
         self.unplaced_sigma: float = tuning.unplaced_share * doubt.ocv_soc
         self.scale_doubt: float = 0.0 if self.generic else tuning.fitted_scale_sigma
 
-        scale_sigma = tuning.generic_capacity_sigma if unknown else tuning.capacity_sigma
+        scale_sigma = priors.scale_sigma(model, tuning)
         self.first_soh_sigma: float = math.sqrt(
             scale_sigma**2 + self.worn_sigma**2 + self.unmeasured_sigma**2
         )
