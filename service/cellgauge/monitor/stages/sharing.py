@@ -82,14 +82,15 @@ class Sharing(Part):
             return
         knots = gauges[0].setting.curve_soc
         soc: float = median([gauge.search.soc for gauge in gauges])
+        if soc <= _ABOVE_KNEE:
+            return
         below = scalar.knot_below(knots, soc)
         soh = median([1 / gauge.search.best.inverse_soh() for gauge in gauges])
         for knot in range(max(below - 1, 0), min(below + 2, len(knots))):
             usual_v = median([gauge.unworn_v(knot) for gauge in gauges])
             for cell in self._cells:
                 gauge = self._gauge(cell)
-                above_knee = min(soc, gauge.search.soc) > _ABOVE_KNEE
-                if gauge.phase == RUNNING and cell.trusted and above_knee:
+                if gauge.phase == RUNNING and cell.trusted and gauge.search.soc > _ABOVE_KNEE:
                     gauge.keep_curve_near(knot, usual_v, soh)
 
     def _pool_offsets(self) -> None:
